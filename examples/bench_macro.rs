@@ -9,10 +9,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 
-use memfence_analyzer::annotated::{self, Plan};
-use memfence_analyzer::rust::{Config, Crate};
-use memfence_analyzer::source::Sources;
-use memfence_analyzer::target::Target;
+use memfence_analyzer::internal::annotated::{self, Plan};
+use memfence_analyzer::internal::rust::{Config, Crate};
+use memfence_analyzer::internal::source::Sources;
+use memfence_analyzer::internal::target::Target;
 use regex::Regex;
 use support::Target::{AtLeast, AtMost};
 use support::{Usage, best_of, measure, ratio, repository};

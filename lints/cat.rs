@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use memfence_analyzer::cat::CatModel;
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::cat::CatModel;
+use memfence_analyzer::internal::source::Sources;
 
 use crate::snippet;
 

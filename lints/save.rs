@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::source::Sources;
 use tempfile::NamedTempFile;
 
 /// Replaces or creates a file. It keeps its permissions, and a symbolic link stays a link.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use codespan_reporting::diagnostic::{Diagnostic, Label};
 use codespan_reporting::files::{self, Files};
 use codespan_reporting::term::{self, termcolor::Buffer};
-use memfence_analyzer::source::{self, FileId, Sources, Span};
+use memfence_analyzer::internal::source::{self, FileId, Sources, Span};
 
 use crate::shell;
 

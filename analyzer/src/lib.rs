@@ -1,44 +1,54 @@
 //! The analysis behind memfence. It prints nothing and never exits.
 //!
-//! This crate serves the `cargo-memfence` and `memfence` crates of the same version. Its items are
-//! not a stable interface; the command line, its JSON and the attribute are.
-//! `docs/architecture.md` is the map.
+//! This library has no public interface of its own: it serves two crates, each of which needs exactly its
+//! version. Depend on one of those.
+//!
+//! | crate | what it promises |
+//! |---|---|
+//! | `cargo-memfence` | the command line, its exit statuses, and its JSON and SARIF |
+//! | `memfence` | the attribute `#[memfence::sc]` |
+//!
+//! Without features it holds only what the attribute needs.
 
-pub mod analysis;
-pub mod annotated;
+#[doc(hidden)]
+pub mod internal;
+
+mod analysis;
+mod annotated;
 #[cfg(feature = "c")]
-pub mod c;
+mod c;
 #[cfg(feature = "litmus")]
-pub mod cat;
-pub mod cycle;
-pub mod event;
-pub mod execution;
+mod cat;
+mod cycle;
+mod event;
+mod execution;
 #[cfg(feature = "explore")]
-pub mod explore;
-pub mod flow;
+mod explore;
+mod flow;
 #[cfg(feature = "litmus")]
-pub mod fragile;
+mod fragile;
 #[cfg(feature = "litmus")]
-pub mod generate;
-pub mod harm;
+mod generate;
+mod harm;
 #[cfg(feature = "explore")]
-pub mod interpret;
+mod interpret;
 #[cfg(any(feature = "explore", feature = "litmus"))]
-pub mod ir;
+mod ir;
 #[cfg(feature = "litmus")]
-pub mod litmus;
+mod litmus;
 #[cfg(feature = "litmus")]
-pub mod machine;
-pub mod model;
-pub mod pipeline;
-pub mod plan;
+mod machine;
+mod model;
+#[cfg(feature = "commands")]
+mod pipeline;
+mod plan;
 #[cfg(feature = "litmus")]
-pub mod pomset;
-pub mod relation;
-pub mod remedy;
-pub mod rewrite;
-pub mod rust;
+mod pomset;
+mod relation;
+mod remedy;
+mod rewrite;
+mod rust;
 #[cfg(feature = "litmus")]
-pub mod simulate;
-pub mod source;
-pub mod target;
+mod simulate;
+mod source;
+mod target;

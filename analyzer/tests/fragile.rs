@@ -3,10 +3,10 @@
 
 use std::path::Path;
 
-use memfence_analyzer::fragile::{self, Fragile};
-use memfence_analyzer::remedy::Remedy;
-use memfence_analyzer::rust::{self, Config, Crate};
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::fragile::{self, Fragile};
+use memfence_analyzer::internal::remedy::Remedy;
+use memfence_analyzer::internal::rust::{self, Config, Crate};
+use memfence_analyzer::internal::source::Sources;
 
 fn find(text: &str) -> (Sources, Vec<Fragile>) {
     let mut sources = Sources::default();

@@ -10,10 +10,10 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
-use memfence_analyzer::event::{Fence, Ordering};
-use memfence_analyzer::flow::Step;
-use memfence_analyzer::rust::{Crate, lower};
-use memfence_analyzer::source::{Sources, Span};
+use memfence_analyzer::internal::event::{Fence, Ordering};
+use memfence_analyzer::internal::flow::Step;
+use memfence_analyzer::internal::rust::{Crate, lower};
+use memfence_analyzer::internal::source::{Sources, Span};
 use published::{Published, REVIEWED, files_in};
 use rayon::prelude::*;
 use support::Target::{AtLeast, AtMost};

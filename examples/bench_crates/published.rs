@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use memfence_analyzer::rust::Config;
+use memfence_analyzer::internal::rust::Config;
 
 pub struct Published {
     pub name: &'static str,

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, bail};
-use memfence_analyzer::c::{Config, Unit};
-use memfence_analyzer::source::SourceFile;
+use memfence_analyzer::internal::c::{Config, Unit};
+use memfence_analyzer::internal::source::SourceFile;
 use serde::Deserialize;
 
 use super::loose::{glance, reachable, roots};

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, bail};
-use memfence_analyzer::source::SourceFile;
+use memfence_analyzer::internal::source::SourceFile;
 
 use super::cargo::{self, Packages, Wanted};
 use super::{Context, Kind, Program, Unit, absolute, c, shown};

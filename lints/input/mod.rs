@@ -12,7 +12,7 @@ use std::path::{Component, Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
 use anyhow::{Context as _, bail};
-use memfence_analyzer::{c as c_front_end, rust};
+use memfence_analyzer::internal::{c as c_front_end, rust};
 
 pub use cargo::{Kind, Package, Target};
 use platform::Cfg;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::bail;
 use cfg_expr::targets::{ALL_BUILTINS, Endian, TargetInfo, get_builtin_target_by_triple};
 use cfg_expr::{Expression, Predicate};
-use memfence_analyzer::target::Target;
+use memfence_analyzer::internal::target::Target;
 
 /// A `cfg` name, with its value where it has one.
 pub type Cfg = (String, Option<String>);

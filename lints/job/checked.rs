@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use memfence_analyzer::analysis::{self, Analysis, Finding, Lint};
-use memfence_analyzer::flow::Skipped;
-use memfence_analyzer::source::{self, Edit, Sources, Span};
-use memfence_analyzer::{litmus, pipeline};
+use memfence_analyzer::internal::analysis::{self, Analysis, Finding, Lint};
+use memfence_analyzer::internal::flow::Skipped;
+use memfence_analyzer::internal::source::{self, Edit, Sources, Span};
+use memfence_analyzer::internal::{litmus, pipeline};
 
 use crate::cat::CatFile;
 use crate::input::{Program, Unit, absolute, shown};
@@ -14,7 +14,6 @@ use crate::lint::{self, Level};
 use crate::policy::Policy;
 use crate::policy::comment::{self, Verdict};
 use crate::snippet;
-use crate::view::message::place_of;
 
 /// A program, and how to analyse it.
 #[derive(Clone)]
@@ -102,7 +101,7 @@ impl Checked {
         let libraries =
             if self.task.options.weaken { self.task.unit.library_files() } else { BTreeSet::new() };
         for (index, finding) in self.analysis.findings.iter().enumerate() {
-            let places = finding.remedies.iter().map(|&remedy| place_of(&self.analysis.plan[remedy].remedy));
+            let places = finding.remedies.iter().map(|&remedy| self.analysis.plan[remedy].remedy.span());
             let places: Vec<_> = std::iter::once(finding.span).chain(places).collect();
             if !places.iter().any(|place| self.task.unit.covers(&self.sources.file(place.file).path)) {
                 continue;

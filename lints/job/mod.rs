@@ -8,8 +8,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::bail;
-use memfence_analyzer::analysis::Lint;
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::analysis::Lint;
+use memfence_analyzer::internal::source::Sources;
 use rayon::prelude::*;
 
 use crate::input::{Needs, Program, Unit, absolute};

@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{anyhow, bail};
-use memfence_analyzer::analysis::{self, Lint};
-use memfence_analyzer::model::{self, Model};
-use memfence_analyzer::target::{Costs, Target};
+use memfence_analyzer::internal::analysis::{self, Lint};
+use memfence_analyzer::internal::model::{self, Model};
+use memfence_analyzer::internal::target::{Costs, Target};
 
 use crate::cat::CatFile;
 use crate::input::{Platform, Selection, Unit};

@@ -8,7 +8,7 @@ mod needless_ordering;
 mod store_buffering;
 mod unsynchronized_data;
 
-use memfence_analyzer::analysis::Lint;
+use memfence_analyzer::internal::analysis::Lint;
 
 use crate::view::Story;
 

@@ -1,4 +1,4 @@
-use memfence_analyzer::analysis::Lint;
+use memfence_analyzer::internal::analysis::Lint;
 
 use super::{Definition, Level};
 

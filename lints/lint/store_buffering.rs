@@ -1,4 +1,4 @@
-use memfence_analyzer::analysis::{Edge, Lint};
+use memfence_analyzer::internal::analysis::{Edge, Lint};
 
 use super::{Definition, Level};
 use crate::view::Story;

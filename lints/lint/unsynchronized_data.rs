@@ -1,6 +1,6 @@
-use memfence_analyzer::analysis::Lint;
-use memfence_analyzer::event::Ordering;
-use memfence_analyzer::flow::AccessKind;
+use memfence_analyzer::internal::analysis::Lint;
+use memfence_analyzer::internal::event::Ordering;
+use memfence_analyzer::internal::flow::AccessKind;
 
 use super::{Definition, Level};
 use crate::view::Story;

@@ -6,8 +6,8 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
-use memfence_analyzer::analysis::Finding;
-use memfence_analyzer::source::{SourceFile, Span};
+use memfence_analyzer::internal::analysis::Finding;
+use memfence_analyzer::internal::source::{SourceFile, Span};
 use serde::{Deserialize, Serialize};
 
 use crate::input::absolute;

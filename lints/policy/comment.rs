@@ -1,6 +1,6 @@
 //! Comments that allow a finding: `// memfence: allow(store_buffering): the reason`.
 
-use memfence_analyzer::source::{SourceFile, Sources, Span};
+use memfence_analyzer::internal::source::{SourceFile, Sources, Span};
 
 use crate::lint::{self, Definition};
 

@@ -1,7 +1,7 @@
 //! `-A`, `-W` and `-D`. As in rustc, the last flag for a lint wins.
 
 use clap::{Arg, ArgAction, ArgMatches, Command};
-use memfence_analyzer::analysis::Lint;
+use memfence_analyzer::internal::analysis::Lint;
 
 use crate::lint::{self, Level};
 

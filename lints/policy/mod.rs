@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
-use memfence_analyzer::analysis::Lint;
+use memfence_analyzer::internal::analysis::Lint;
 
 use crate::input::{Package, shown};
 use crate::lint::{self, Level};

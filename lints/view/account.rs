@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use memfence_analyzer::analysis::{Basis, Cycle, Planned};
+use memfence_analyzer::internal::analysis::{Basis, Cycle, Planned};
 
 use super::message::{basis, confirmation};
 use super::words::{code, count, list, sentence};

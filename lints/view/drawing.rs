@@ -5,8 +5,8 @@
 
 use std::fmt::Write;
 
-use memfence_analyzer::analysis::{Cycle, CycleAccess, Edge, Planned};
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::analysis::{Cycle, CycleAccess, Edge, Planned};
+use memfence_analyzer::internal::source::Sources;
 
 use super::story::{Story, edge_name, verb};
 use super::words::escape;

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use codespan_reporting::diagnostic::{Diagnostic, Label, LabelStyle, Severity};
-use memfence_analyzer::source::{FileId, Span};
+use memfence_analyzer::internal::source::{FileId, Span};
 
 use super::hunk::hunks;
 use super::message::Message;

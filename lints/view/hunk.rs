@@ -1,6 +1,6 @@
 //! The lines that edits change, before and after.
 
-use memfence_analyzer::source::{Edit, FileId, Sources};
+use memfence_analyzer::internal::source::{Edit, FileId, Sources};
 
 pub struct Hunk {
     pub file: FileId,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use memfence_analyzer::source::{Sources, Span};
+use memfence_analyzer::internal::source::{Sources, Span};
 use serde_json::{Value, json};
 
 use super::human;

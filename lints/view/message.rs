@@ -1,10 +1,10 @@
 //! What a finding says, before it takes the form of any format.
 
-use memfence_analyzer::analysis::{Analysis, Basis, Cycle, Finding, Lint, Planned};
-use memfence_analyzer::event::Ordering;
-use memfence_analyzer::machine::Machine;
-use memfence_analyzer::remedy::{Place, Remedy};
-use memfence_analyzer::source::{Edit, Sources, Span};
+use memfence_analyzer::internal::analysis::{Analysis, Basis, Cycle, Finding, Lint, Planned};
+use memfence_analyzer::internal::event::Ordering;
+use memfence_analyzer::internal::machine::Machine;
+use memfence_analyzer::internal::remedy::{Place, Remedy};
+use memfence_analyzer::internal::source::{Edit, Sources, Span};
 
 use super::story::{Story, phrase};
 use super::words::{clauses, code, count};
@@ -101,7 +101,7 @@ fn demand(finding: &Finding, remedies: &[&Planned]) -> String {
     let overlaps = |span: Span| span.contains(finding.span) || finding.span.contains(span);
     let here = remedies.iter().find(|planned| match planned.remedy {
         Remedy::Order { site, .. } => overlaps(site.span) || site.ordering.is_some_and(overlaps),
-        _ => overlaps(place_of(&planned.remedy)),
+        _ => overlaps(planned.remedy.span()),
     });
     let Some(planned) = here else { return String::new() };
     let label = code(&planned.label);
@@ -111,17 +111,6 @@ fn demand(finding: &Finding, remedies: &[&Planned]) -> String {
         Remedy::Fence { place: Place::BeforeStatement(_), .. } => format!("needs {label} before it"),
         Remedy::Address { .. } => "a later address must depend on this".into(),
         _ => format!("needs {label} after it"),
-    }
-}
-
-/// The code at which a remedy stands.
-pub fn place_of(remedy: &Remedy) -> Span {
-    match *remedy {
-        Remedy::Order { site, .. } => site.ordering.unwrap_or(site.span),
-        Remedy::Fence { place, .. } => match place {
-            Place::BeforeStatement(span) | Place::AfterStatement(span) | Place::AfterAccess(span) => span,
-        },
-        Remedy::Address { load, .. } | Remedy::Control { load, .. } => load,
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use memfence_analyzer::source::{FileId, Sources, Span};
+use memfence_analyzer::internal::source::{FileId, Sources, Span};
 use serde_json::{Value, json};
 
 use super::message::Message;

@@ -1,13 +1,12 @@
 //! Tells a cycle in plain words and the program's own names.
 
-use memfence_analyzer::analysis::{Cycle, CycleAccess, Edge};
-use memfence_analyzer::event::Ordering;
-use memfence_analyzer::flow::AccessKind;
-use memfence_analyzer::machine::{self, Trace};
-use memfence_analyzer::remedy::{Place, Remedy};
-use memfence_analyzer::source::Span;
+use memfence_analyzer::internal::analysis::{Cycle, CycleAccess, Edge};
+use memfence_analyzer::internal::event::Ordering;
+use memfence_analyzer::internal::flow::AccessKind;
+use memfence_analyzer::internal::machine::{self, Trace};
+use memfence_analyzer::internal::remedy::{Place, Remedy};
+use memfence_analyzer::internal::source::Span;
 
-use super::message::place_of;
 use super::words::{clauses, code, list};
 
 /// Two accesses of different threads to one location, in the order of the cycle.
@@ -76,7 +75,7 @@ impl<'a> Story<'a> {
 
     /// The access at which the po edge starts that a remedy orders, or else the access that it changes.
     pub fn edge_of(&self, remedy: &Remedy) -> Option<usize> {
-        let place = place_of(remedy);
+        let place = remedy.span();
         let is_at =
             |access: &CycleAccess| access.site.span.contains(place) || access.site.ordering == Some(place);
         // A release looks back and an acquire forward, also where its access is not on the cycle.

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use memfence_analyzer::analysis::{Basis, Count};
-use memfence_analyzer::flow::Skipped;
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::analysis::{Basis, Count};
+use memfence_analyzer::internal::flow::Skipped;
+use memfence_analyzer::internal::source::Sources;
 
 use super::words::{code, count, list};
 use crate::job::Checked;

@@ -5,7 +5,7 @@
 mod printed;
 mod question;
 
-use memfence_analyzer::annotated::{self, Arguments, Build};
+use memfence_analyzer::internal::annotated::{self, Arguments, Build};
 use proc_macro2::{Span, TokenStream};
 
 use printed::Printed;

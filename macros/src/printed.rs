@@ -2,8 +2,8 @@
 //!
 //! The user's tokens keep their spans, so that the compiler's errors point at the user's code.
 
-use memfence_analyzer::annotated;
-use memfence_analyzer::source::{Edit, Error};
+use memfence_analyzer::internal::annotated;
+use memfence_analyzer::internal::source::{Edit, Error};
 use proc_macro2::{Delimiter, Group, Spacing, Span, TokenStream, TokenTree};
 
 /// Runs code for which `proc_macro2` reads text by itself, with byte offsets. It must not touch tokens

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use memfence_analyzer::target::Target;
+use memfence_analyzer::internal::target::Target;
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use quote::quote;
 

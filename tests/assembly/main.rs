@@ -9,13 +9,13 @@ mod toolchain;
 use std::fs;
 
 use common::{Scratch, fixture};
-use memfence_analyzer::analysis::Options;
-use memfence_analyzer::annotated::{self, Chosen};
-use memfence_analyzer::remedy::Remedy;
-use memfence_analyzer::rewrite::Rewriter;
-use memfence_analyzer::rust::{Config, Crate};
-use memfence_analyzer::source::{Sources, Span};
-use memfence_analyzer::target::Target;
+use memfence_analyzer::internal::analysis::Options;
+use memfence_analyzer::internal::annotated::{self, Chosen};
+use memfence_analyzer::internal::remedy::Remedy;
+use memfence_analyzer::internal::rewrite::Rewriter;
+use memfence_analyzer::internal::rust::{Config, Crate};
+use memfence_analyzer::internal::source::{Sources, Span};
+use memfence_analyzer::internal::target::Target;
 use regex::Regex;
 
 /// Each program, with the least cost on AArch64, ARMv7, Power and RISC-V: for the attribute, whose
@@ -113,7 +113,8 @@ fn fix_plan(text: &str, target: Target) -> Vec<Chosen> {
     let root = sources.add("/main.rs", text);
     let options = Options { target: Some(target), strict: true, ..Options::default() };
     let analysis =
-        memfence_analyzer::pipeline::rust(&mut sources, root, &Config::default(), &options).unwrap();
+        memfence_analyzer::internal::pipeline::rust(&mut sources, root, &Config::default(), &options)
+            .unwrap();
     analysis.plan.iter().map(|planned| Chosen::new(planned, &analysis)).collect()
 }
 

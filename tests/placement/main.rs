@@ -4,11 +4,11 @@
 
 mod program;
 
-use memfence_analyzer::analysis::{Analysis, Basis, Options};
-use memfence_analyzer::remedy::Remedy;
-use memfence_analyzer::source::Sources;
-use memfence_analyzer::target::Target;
-use memfence_analyzer::{pipeline, rust};
+use memfence_analyzer::internal::analysis::{Analysis, Basis, Options};
+use memfence_analyzer::internal::remedy::Remedy;
+use memfence_analyzer::internal::source::Sources;
+use memfence_analyzer::internal::target::Target;
+use memfence_analyzer::internal::{pipeline, rust};
 use program::{Candidate, Program, compiler_allows};
 
 /// Random programs that have an execution which is not SC, each with all such executions.

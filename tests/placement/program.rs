@@ -3,12 +3,12 @@
 use std::fmt::Write;
 use std::ops::Range;
 
-use memfence_analyzer::event::{Event, Fence, Kind, Marks, Ordering};
-use memfence_analyzer::execution::Execution;
-use memfence_analyzer::model::{self, Model};
-use memfence_analyzer::remedy::{Place, Remedy};
-use memfence_analyzer::source::Span;
-use memfence_analyzer::target::Target;
+use memfence_analyzer::internal::event::{Event, Fence, Kind, Marks, Ordering};
+use memfence_analyzer::internal::execution::Execution;
+use memfence_analyzer::internal::model::{self, Model};
+use memfence_analyzer::internal::remedy::{Place, Remedy};
+use memfence_analyzer::internal::source::Span;
+use memfence_analyzer::internal::target::Target;
 
 const LOCATIONS: [&str; 3] = ["X", "Y", "Z"];
 

@@ -1,11 +1,11 @@
 //! The cat language, and the built-in models against their second statement in `fixtures/cat`.
 
-use memfence_analyzer::cat::CatModel;
-use memfence_analyzer::execution::Execution;
-use memfence_analyzer::litmus::{Architecture, Results};
-use memfence_analyzer::model::{self, Guarantees, Model, Violation};
-use memfence_analyzer::simulate::{self, Limits};
-use memfence_analyzer::source::{Error, Sources};
+use memfence_analyzer::internal::cat::CatModel;
+use memfence_analyzer::internal::execution::Execution;
+use memfence_analyzer::internal::litmus::{Architecture, Results};
+use memfence_analyzer::internal::model::{self, Guarantees, Model, Violation};
+use memfence_analyzer::internal::simulate::{self, Limits};
+use memfence_analyzer::internal::source::{Error, Sources};
 
 use crate::common::{Scratch, fixture};
 use crate::{cat_fixture, parsed, programs, results};

@@ -1,12 +1,12 @@
 //! Remedies written into a test: the text parses again, means the same, and has the remedy's effect.
 
-use memfence_analyzer::event::{Fence, Ordering, Side};
-use memfence_analyzer::ir::Operation;
-use memfence_analyzer::litmus::{self, Architecture, Test};
-use memfence_analyzer::model;
-use memfence_analyzer::remedy::{Place, Remedy};
-use memfence_analyzer::simulate::{self, Limits};
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::event::{Fence, Ordering, Side};
+use memfence_analyzer::internal::ir::Operation;
+use memfence_analyzer::internal::litmus::{self, Architecture, Test};
+use memfence_analyzer::internal::model;
+use memfence_analyzer::internal::remedy::{Place, Remedy};
+use memfence_analyzer::internal::simulate::{self, Limits};
+use memfence_analyzer::internal::source::Sources;
 
 use crate::{parsed, programs, results};
 

@@ -1,6 +1,6 @@
 //! Each test under `fixtures/litmus` states its results, in lines such as `Expected=power Never 0 3`.
 
-use memfence_analyzer::model::{self, Model};
+use memfence_analyzer::internal::model::{self, Model};
 
 use crate::{cat_fixture, litmus_fixtures, parsed, results};
 

@@ -1,10 +1,10 @@
 //! Mutated tests and models give a result or an error with a valid place, and never a panic.
 
 use fastrand::Rng;
-use memfence_analyzer::cat::CatModel;
-use memfence_analyzer::litmus;
-use memfence_analyzer::simulate::{self, Limits};
-use memfence_analyzer::source::{Error, Sources};
+use memfence_analyzer::internal::cat::CatModel;
+use memfence_analyzer::internal::litmus;
+use memfence_analyzer::internal::simulate::{self, Limits};
+use memfence_analyzer::internal::source::{Error, Sources};
 
 use crate::common::{Scratch, fixture};
 use crate::{files_in, litmus_fixtures, parsed, programs};

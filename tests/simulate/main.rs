@@ -12,11 +12,11 @@ mod programs;
 
 use std::path::PathBuf;
 
-use memfence_analyzer::cat::CatModel;
-use memfence_analyzer::litmus::{self, Results, Test};
-use memfence_analyzer::model::Model;
-use memfence_analyzer::simulate::{self, Limits};
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::cat::CatModel;
+use memfence_analyzer::internal::litmus::{self, Results, Test};
+use memfence_analyzer::internal::model::Model;
+use memfence_analyzer::internal::simulate::{self, Limits};
+use memfence_analyzer::internal::source::Sources;
 
 fn parsed(text: &str) -> (Sources, Test) {
     let mut sources = Sources::default();

@@ -1,7 +1,7 @@
 //! Random litmus tests for each architecture.
 
 use fastrand::Rng;
-use memfence_analyzer::litmus::Architecture;
+use memfence_analyzer::internal::litmus::Architecture;
 
 /// Instructions, split by `;`. In them `@` is the register or name of a location, `$R` a new
 /// register's number, `$P` that of the last one loaded, `$V` a value and `$L` a label.

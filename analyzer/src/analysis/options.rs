@@ -52,6 +52,7 @@ pub(crate) struct Effort {
 }
 
 impl Effort {
+    #[cfg(feature = "commands")]
     pub const FULL: Self = Self {
         budget: Budget { cover: 30_000_000, oracle: 20_000_000 },
         cycle_steps: 5_000_000,

@@ -9,6 +9,7 @@ mod arguments;
 mod callers;
 mod configure;
 mod escape;
+#[cfg(feature = "commands")]
 mod in_files;
 mod operations;
 mod owned;
@@ -21,7 +22,10 @@ use std::collections::BTreeSet;
 
 pub use arguments::Arguments;
 pub use configure::predicates;
-pub use in_files::{Explained, assume_sc, explain, repaired};
+#[cfg(feature = "explore")]
+pub use in_files::repaired;
+#[cfg(feature = "commands")]
+pub use in_files::{Explained, assume_sc, explain};
 
 use crate::analysis::{Analysis, Planned};
 use crate::remedy::{Place, Remedy};

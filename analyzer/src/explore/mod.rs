@@ -39,14 +39,13 @@ mod watch;
 
 use std::time::Instant;
 
-pub use feedback::{Reorder, Unexplored, witnesses};
+pub use feedback::{Unexplored, witnesses};
 pub use memory::Memory;
 pub use program::{
     Access, Action, Allocation, Dependencies, Format, Location, Program, Reads, Role, Start, Step, Thread,
     ThreadId, Value, exchange_result,
 };
 pub use trace::{Problem, ProblemKind, Seen, TraceEvent, TraceStep};
-pub use view::MAX_THREADS;
 
 use crate::source::Error;
 use pool::{Ending, Found, Goal, Job, Limits, Pool};

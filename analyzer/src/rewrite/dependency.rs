@@ -1,4 +1,4 @@
-//! Where a dependency can be written, and which ones a file already holds.
+//! Where a dependency can be written.
 //!
 //! The compiler removes dependencies in plain Rust, and hands an `asm!` a constant once it has seen the
 //! value compared. So a dependency starts in an `asm!` that is not `pure`, directly after its load.
@@ -6,10 +6,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::instructions::Asm;
-use super::tokens::{Level, Position, Token, begins, each_list, is_block, is_function_body};
-use crate::remedy::Remedy;
-use crate::source::{FileId, Span};
+use super::tokens::{Level, Position, Token, each_list, is_block, is_function_body};
 
 const INTEGERS: [&str; 10] = ["U8", "U16", "U32", "U64", "Usize", "I8", "I16", "I32", "I64", "Isize"];
 
@@ -114,85 +111,4 @@ pub(super) fn dominated_block<'t>(load: &Position<'t>, to: &Position<'t>) -> Res
         return Ok(shared[depth].token());
     }
     Err("the load does not run on every path to the later access".into())
-}
-
-/// The dependencies that a file holds in the form in which they are written under this `cfg` predicate.
-pub(super) fn written(id: FileId, file: &[Token], predicate: &str) -> Vec<Remedy> {
-    let mut remedies = Vec::new();
-    each_list(file, &mut |tokens| {
-        for (start, _) in tokens.iter().enumerate().filter(|(_, token)| token.text == "match") {
-            let Some((load, value, body)) = matched_load(&tokens[start + 1..]) else { continue };
-            for statement in body.split(|token| token.text == ";") {
-                let Some((asm, operands)) = guarded_asm(statement, predicate) else { break };
-                let input = format!("in(reg) {value} as usize");
-                let load = Span::new(id, load.clone());
-                match asm {
-                    _ if !operands.text.contains(&input) => {}
-                    Asm::Control { barrier } => remedies.push(Remedy::Control { load, barrier }),
-                    Asm::Zero => remedies.extend(
-                        dependents(file, load.range(), operands.children.get(4).map_or("", |zero| zero.text))
-                            .into_iter()
-                            .map(|to| Remedy::Address { load, to: Span::new(id, to) }),
-                    ),
-                    Asm::Barrier | Asm::Fence(_) => {}
-                }
-            }
-        }
-    });
-    remedies
-}
-
-/// The parts of `LOAD { value => { BODY } }`.
-fn matched_load<'t>(tokens: &'t [Token<'t>]) -> Option<(Range<usize>, &'t str, &'t [Token<'t>])> {
-    let arms =
-        (1..tokens.len()).find(|&index| tokens[index].is_braced() && tokens[index - 1].text != "unsafe")?;
-    method(&tokens[..arms]).filter(|_| tokens[0].text != "match")?;
-    match &tokens[arms].children[..] {
-        [value, arrow, body, ..] if arrow.text == "=>" => {
-            Some((tokens[0].start..tokens[arms - 1].end(), value.text, &body.children))
-        }
-        _ => None,
-    }
-}
-
-/// The meaning and the arguments of `#[cfg(PREDICATE)] unsafe { asm!(..) }`.
-fn guarded_asm<'t>(statement: &'t [Token<'t>], predicate: &str) -> Option<(Asm, &'t Token<'t>)> {
-    let [_, guard, .., last] = statement else { return None };
-    let squeezed = |text: &str| text.split_whitespace().collect::<String>();
-    if squeezed(guard.text) != squeezed(&format!("[cfg({predicate})]")) {
-        return None;
-    }
-    let call = if last.is_braced() { &last.children[..] } else { statement };
-    let arguments = call.windows(3).find(|call| begins(call, &["asm", "!"])).map(|call| &call[2])?;
-    if arguments.mentions(&["pure", "nomem", "readonly"]) {
-        return None;
-    }
-    Some((Asm::classify(arguments.children.first()?.text.trim_matches('"'))?, arguments))
-}
-
-/// The accesses after `load` whose address has `zero` added to it.
-fn dependents(file: &[Token], load: Range<usize>, zero: &str) -> Vec<Range<usize>> {
-    let mut offsets = Vec::new();
-    each_list(file, &mut |tokens| {
-        let adds = |pair: &&[Token]| pair[0].text == "byte_add" && begins(&pair[1].children, &[zero]);
-        offsets.extend(tokens.windows(2).filter(adds).map(|pair| pair[0].range()));
-    });
-    let access = |offset: Range<usize>| {
-        let position = Position::find(file, offset)?;
-        let mut outer = position.outer.iter().rev();
-        let mut level = *outer.next().filter(|level| level.behind(1) == "from_ptr")?;
-        if level.next().is_none() {
-            level = *outer.next().filter(|level| level.behind(1) == "unsafe")?;
-        }
-        level.first -= 1;
-        while level.behind(1) == "::" {
-            let named = level.first > 1 && level.siblings[level.first - 2].is_word();
-            level.first -=
-                if named && !matches!(level.behind(2), "match" | "if" | "while" | "return") { 2 } else { 1 };
-        }
-        let range = level.token().start..level.siblings.get(level.last + 3)?.end();
-        dominated_block(&Position::find(file, load.clone())?, &Position::find(file, range.clone())?).ok()?;
-        Some(range)
-    };
-    offsets.into_iter().filter_map(access).collect()
 }

@@ -6,7 +6,7 @@ use super::dependency::{Call, dominated_block, method};
 use super::instructions::{Spelling, ZERO, branch, predicate, spell};
 use super::layout::{Statement, indent_step, indentation};
 use super::patch::Patch;
-use super::{Located, Rewriter, Style, place_span};
+use super::{Located, Rewriter, Style};
 use crate::event::{Fence, Ordering, Site};
 use crate::remedy::{Place, Remedy};
 use crate::source::{Edit, Span};
@@ -161,7 +161,7 @@ impl<'r, 'a> Draft<'r, 'a> {
             self.write_source(&mut patch, owners, &self.rewriter.locate(span)?, what)?;
         }
         for (&(place, elsewhere, fence), owners) in &self.fences {
-            let at = self.rewriter.locate(place_span(place))?;
+            let at = self.rewriter.locate(place.span())?;
             let statement = match spell(fence, self.rewriter.target).ok_or(super::NO_SPELLING)? {
                 Spelling::Instruction(name) => {
                     self.asm(&at, &format!("{name:?}, options(nostack, preserves_flags)"))

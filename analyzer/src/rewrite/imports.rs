@@ -1,7 +1,5 @@
 //! `use` declarations, and the names under which a place can reach `fence` and `Ordering`.
 
-use std::ops::Range;
-
 use super::tokens::{Level, Position, Token};
 
 /// One name, or one glob, that a `use` declaration brings in.
@@ -12,14 +10,20 @@ pub(super) struct Import<'t> {
     pub name: &'t str,
     /// Its tokens, within the nearest braces or after `use`.
     pub entry: Level<'t>,
-    pub in_braces: bool,
-    pub declaration: Range<usize>,
-    /// Whether the declaration has neither attributes nor a visibility.
-    pub plain: bool,
-    pub conditional: bool,
+    /// Its declaration, from `use` to `;`.
+    pub declaration: Level<'t>,
 }
 
-impl Import<'_> {
+impl<'t> Import<'t> {
+    /// The tokens of its declaration's attributes and visibility.
+    pub fn lead(&self) -> impl Iterator<Item = &'t Token<'t>> {
+        self.declaration.lead().rchunks(2).take_while(|pair| pair[0].text != "!").flatten()
+    }
+
+    fn is_conditional(&self) -> bool {
+        self.lead().any(|token| token.mentions(&["cfg"]))
+    }
+
     /// Whether this is the item at `path` below an `atomic` module.
     fn is(&self, path: &[&str]) -> bool {
         self.path.strip_suffix(path).is_some_and(|module| module.ends_with(&["sync", "atomic"]))
@@ -34,16 +38,11 @@ pub(super) fn declared<'t>(siblings: &'t [Token<'t>]) -> Vec<Import<'t>> {
         if length < 2 || siblings[first + 1].text == "<" {
             continue;
         }
-        let lead = Level { siblings, first, last: first }.lead();
-        let lead = lead.rchunks(2).take_while(|pair| pair[0].text != "!").flatten();
         let declaration = Import {
             path: Vec::new(),
             name: "",
             entry: Level { siblings, first: first + 1, last: first + length - 1 },
-            in_braces: false,
-            declaration: siblings[first].start..siblings[first + length].end(),
-            plain: lead.clone().all(|token| !matches!(token.text, "#" | "pub")),
-            conditional: lead.clone().any(|token| token.mentions(&["cfg"])),
+            declaration: Level { siblings, first, last: first + length },
         };
         flatten(declaration, &mut imports);
     }
@@ -61,7 +60,7 @@ fn flatten<'t>(mut import: Import<'t>, imports: &mut Vec<Import<'t>>) {
                 for part in token.children.split(|token| token.text == ",") {
                     if !part.is_empty() {
                         let entry = Level { siblings: &token.children, first, last: first + part.len() - 1 };
-                        flatten(Import { entry, in_braces: true, ..import.clone() }, imports);
+                        flatten(Import { entry, ..import.clone() }, imports);
                     }
                     first += part.len() + 1;
                 }
@@ -124,7 +123,7 @@ impl<'t> Scope<'t> {
     }
 
     fn name_of<'n>(&'n self, path: &[&'n str]) -> Option<&'n str> {
-        let usable = || self.imports.iter().filter(|import| !import.conditional);
+        let usable = || self.imports.iter().filter(|import| !import.is_conditional());
         let unhidden = |import: &&Import| self.import(import.name).is_some_and(|first| first.is(path));
         let named = usable().filter(|import| import.is(path) && import.name != "_").find(unhidden);
         let by_glob = || {

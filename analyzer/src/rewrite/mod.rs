@@ -13,8 +13,11 @@ mod layout;
 mod names;
 mod patch;
 mod project;
+#[cfg(feature = "commands")]
 mod tidy;
 pub(crate) mod tokens;
+#[cfg(feature = "commands")]
+mod written;
 
 #[cfg(test)]
 mod tests;
@@ -22,15 +25,16 @@ mod tests;
 use std::sync::OnceLock;
 
 pub use instructions::Asm;
+#[cfg(feature = "commands")]
 pub use tidy::tidy;
 
 use crate::event::{Fence, Ordering, Site};
-use crate::remedy::{Place, Remedy};
+use crate::remedy::Remedy;
 use crate::source::{Edit, FileId, Sources, Span};
 use crate::target::Target;
 use dependency::{Call, dominated_block};
 use draft::Draft;
-use instructions::{Spelling, branch, predicate, spell};
+use instructions::{Spelling, branch, spell};
 use project::Project;
 use tokens::{Position, Token};
 
@@ -81,16 +85,10 @@ impl<'t> Located<'t> {
     }
 }
 
-fn place_span(place: Place) -> Span {
-    let (Place::BeforeStatement(span) | Place::AfterStatement(span) | Place::AfterAccess(span)) = place;
-    span
-}
-
 fn anchor(remedy: &Remedy) -> Span {
     match *remedy {
         Remedy::Order { site, .. } => site.span,
-        Remedy::Fence { place, .. } => place_span(place),
-        Remedy::Address { load, .. } | Remedy::Control { load, .. } => load,
+        _ => remedy.span(),
     }
 }
 
@@ -122,12 +120,12 @@ impl<'a> Rewriter<'a> {
             }
             Remedy::Order { site, .. } => self.locate(site.ordering.ok_or(NO_ORDERING)?).map(drop),
             Remedy::Fence { place, fence } => {
-                if self.locate(place_span(place))?.position.is_constant() {
+                if self.locate(place.span())?.position.is_constant() {
                     return Err("a fence cannot stand in constant code".into());
                 }
                 match spell(fence, self.target).ok_or(NO_SPELLING)? {
                     Spelling::Language(_) => Ok(()),
-                    Spelling::Instruction(_) => self.allows_asm(place_span(place).file),
+                    Spelling::Instruction(_) => self.allows_asm(place.span().file),
                 }
             }
             Remedy::Control { load, barrier } => {
@@ -199,13 +197,6 @@ impl<'a> Rewriter<'a> {
             }
             Err(reason) => vec![Err(reason); plan.len()],
         }
-    }
-
-    /// The dependencies that an earlier fix has written for this model.
-    pub fn written(&self) -> Vec<Remedy> {
-        let Some(predicate) = predicate(self.target) else { return Vec::new() };
-        let files = self.sources.files().filter(|(_, file)| file.text.contains("asm!"));
-        files.flat_map(|(id, _)| dependency::written(id, self.tokens(id).unwrap_or(&[]), predicate)).collect()
     }
 
     fn tokens(&self, id: FileId) -> Option<&[Token<'a>]> {

@@ -1,5 +1,6 @@
 use super::*;
 use crate::event::Site;
+use crate::remedy::Place;
 
 /// The span of the first occurrence of `needle`.
 fn find(text: &str, needle: &str) -> Span {

@@ -66,7 +66,7 @@ fn import_path(text: &str, position: &Position, path: &[&str]) -> Option<Vec<Spl
         let beside = scope.imports.iter().find(|import| {
             let library = import.path.first().is_some_and(|root| matches!(*root, "std" | "core"));
             library
-                && import.plain
+                && import.is_plain()
                 && import.name != "*"
                 && import.path[1..]
                     .split_last()
@@ -83,7 +83,7 @@ fn add_import(text: &str, beside: &Import, name: &str) -> Option<Splice> {
     let tokens = beside.entry.tokens();
     let leaf = tokens.iter().rposition(|token| token.text == "::").map_or(0, |index| index + 1);
     let range = tokens.get(leaf)?.start..tokens[tokens.len() - 1].end();
-    if leaf > 0 || !beside.in_braces {
+    if leaf > 0 || !beside.in_braces() {
         let mut pair = [&text[range.clone()], name];
         pair.sort_unstable();
         return Some((range, format!("{{{}}}", pair.join(", "))));
@@ -128,7 +128,7 @@ enum Removal<'t> {
 
 /// The private names of orderings that these tokens define.
 fn definitions<'t>(siblings: &'t [Token<'t>]) -> impl Iterator<Item = (&'t str, Removal<'t>)> {
-    let imports = declared(siblings).into_iter().filter(|import| import.plain && import.name != "*");
+    let imports = declared(siblings).into_iter().filter(|import| import.is_plain() && import.name != "*");
     let imports = imports.filter(|import| {
         import.path.contains(&"Ordering") || matches!(import.path.last(), Some(&"atomic" | &"fence"))
     });
@@ -167,8 +167,19 @@ fn is_used(name: &str, scope: &[Token]) -> bool {
 
 /// Whether a token is part of a `use` declaration, and not the start of its path.
 fn in_declaration(scope: &[Token], token: &Token) -> bool {
-    Position::find(scope, token.range())
+    Position::find(scope, token.start..token.end())
         .is_some_and(|at| at.here.behind(1) != "use" && at.levels().any(|level| level.lead_has(&["use"])))
+}
+
+impl Import<'_> {
+    /// Whether its declaration has neither attributes nor a visibility.
+    fn is_plain(&self) -> bool {
+        self.lead().all(|token| !matches!(token.text, "#" | "pub"))
+    }
+
+    fn in_braces(&self) -> bool {
+        !std::ptr::eq(self.entry.siblings, self.declaration.siblings)
+    }
 }
 
 impl Removal<'_> {
@@ -186,10 +197,10 @@ impl Removal<'_> {
             let end = siblings.last()?.end();
             Some(open..end + text[end..].find('}')? + 1).filter(|range| !text[range.clone()].contains('/'))
         };
-        match (&others[..], braces().filter(|_| import.in_braces)) {
-            _ if !import.in_braces => (whole_lines(text, import.declaration.clone()), String::new()),
-            ([], _) if text[import.declaration.clone()].matches('{').count() == 1 => {
-                (whole_lines(text, import.declaration.clone()), String::new())
+        match (&others[..], braces().filter(|_| import.in_braces())) {
+            _ if !import.in_braces() => (whole_lines(text, import.declaration.range()), String::new()),
+            ([], _) if text[import.declaration.range()].matches('{').count() == 1 => {
+                (whole_lines(text, import.declaration.range()), String::new())
             }
             ([only], Some(braces)) if only.text != "self" => (braces, only.text.into()),
             _ => match (siblings.get(last + 2), first.checked_sub(1)) {

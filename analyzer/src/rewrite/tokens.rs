@@ -22,10 +22,6 @@ impl Token<'_> {
         self.start + self.text.len()
     }
 
-    pub fn range(&self) -> Range<usize> {
-        self.start..self.end()
-    }
-
     pub fn is_word(&self) -> bool {
         self.text.starts_with(|first: char| first.is_alphabetic() || first == '_')
             && !self.text.contains(['"', '\''])
@@ -105,6 +101,10 @@ impl<'t> Level<'t> {
         &self.siblings[self.first..=self.last]
     }
 
+    pub fn range(self) -> Range<usize> {
+        self.token().start..self.siblings[self.last].end()
+    }
+
     pub fn token(self) -> &'t Token<'t> {
         &self.siblings[self.first]
     }
@@ -177,7 +177,7 @@ impl<'t> Position<'t> {
     }
 
     pub fn range(&self) -> Range<usize> {
-        self.here.token().start..self.here.siblings[self.here.last].end()
+        self.here.range()
     }
 
     /// Every level, the outermost first.

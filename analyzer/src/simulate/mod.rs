@@ -18,7 +18,7 @@ use std::ops::ControlFlow;
 
 use rustc_hash::FxHashSet;
 
-pub use explain::{Explanation, explain};
+pub use explain::explain;
 
 use crate::execution::Execution;
 use crate::ir::Operation;

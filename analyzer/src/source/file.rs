@@ -10,7 +10,7 @@ use super::encoding::{self, Encoding};
 use super::{Edit, Error};
 
 /// The largest file that is read.
-pub const MAX_FILE_BYTES: u64 = 64 << 20;
+const MAX_FILE_BYTES: u64 = 64 << 20;
 
 /// A line and a column, both counted from 1. Columns count characters, as rustc's do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,11 +1,11 @@
-use memfence_analyzer::analysis::{Cycle, CycleAccess, Edge};
-use memfence_analyzer::event::{Ordering, Site};
-use memfence_analyzer::flow::AccessKind;
-use memfence_analyzer::generate::{self, Arch, Request, Search};
-use memfence_analyzer::litmus::{Results, Test};
-use memfence_analyzer::machine::{self, Machine};
-use memfence_analyzer::model;
-use memfence_analyzer::source::{FileId, Span};
+use memfence_analyzer::internal::analysis::{Cycle, CycleAccess, Edge};
+use memfence_analyzer::internal::event::{Ordering, Site};
+use memfence_analyzer::internal::flow::AccessKind;
+use memfence_analyzer::internal::generate::{self, Arch, Request, Search};
+use memfence_analyzer::internal::litmus::{Results, Test};
+use memfence_analyzer::internal::machine::{self, Machine};
+use memfence_analyzer::internal::model;
+use memfence_analyzer::internal::source::{FileId, Span};
 
 use crate::programs::{axiomatic, exists, parse, random, states};
 

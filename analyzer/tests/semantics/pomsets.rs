@@ -1,8 +1,8 @@
-use memfence_analyzer::event::Kind;
-use memfence_analyzer::execution::Execution;
-use memfence_analyzer::litmus::Test;
-use memfence_analyzer::model::{Model, SC, Violation};
-use memfence_analyzer::pomset::{Stage, evaluate};
+use memfence_analyzer::internal::event::Kind;
+use memfence_analyzer::internal::execution::Execution;
+use memfence_analyzer::internal::litmus::Test;
+use memfence_analyzer::internal::model::{Model, SC, Violation};
+use memfence_analyzer::internal::pomset::{Stage, evaluate};
 
 use crate::programs::{axiomatic, exists, parse, random, states};
 

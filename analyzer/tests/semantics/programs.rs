@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use memfence_analyzer::litmus::{self, Results, Test};
-use memfence_analyzer::model::Model;
-use memfence_analyzer::simulate::{Limits, simulate};
-use memfence_analyzer::source::FileId;
+use memfence_analyzer::internal::litmus::{self, Results, Test};
+use memfence_analyzer::internal::model::Model;
+use memfence_analyzer::internal::simulate::{Limits, simulate};
+use memfence_analyzer::internal::source::FileId;
 
 /// Each thread is C over the locations `x`, `y` and `z`, in which `R(x)` is a relaxed load and `W(x, 1)`
 /// a relaxed store. `Racq`, `Wrel`, `Rsc` and `Wsc` are stronger.

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use memfence_analyzer::annotated::{self, Chosen, Explained, Plan};
-use memfence_analyzer::source::{Error, Sources};
-use memfence_analyzer::target::Target;
+use memfence_analyzer::internal::annotated::{self, Chosen, Explained, Plan};
+use memfence_analyzer::internal::source::{Error, Sources};
+use memfence_analyzer::internal::target::Target;
 
 use crate::input::{Platform, Program};
 use crate::job::Checked;

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use memfence_analyzer::analysis::{Cycle, Edge};
+use memfence_analyzer::internal::analysis::{Cycle, Edge};
 
 use crate::view::account::{Account, Numbered};
 use crate::view::story::{Story, edge_name, verb};

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::{Context, bail};
-use memfence_analyzer::generate;
+use memfence_analyzer::internal::generate;
 
 use crate::job::{self, Job};
 use crate::view::account::Account;

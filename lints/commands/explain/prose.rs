@@ -2,13 +2,13 @@
 
 use std::fmt::Write;
 
-use memfence_analyzer::analysis::{Cycle, Planned};
+use memfence_analyzer::internal::analysis::{Cycle, Planned};
 
 use super::attribute::Item;
 use crate::snippet;
 use crate::view::account::{Account, Numbered, price};
 use crate::view::hunk::hunks;
-use crate::view::message::{action, place_of};
+use crate::view::message::action;
 use crate::view::story::{Story, edge_name, verb};
 use crate::view::summary::Summary;
 use crate::view::words::{code, list, sentence, wrapped};
@@ -80,7 +80,7 @@ impl Page {
         let cycles: Vec<String> =
             cycles.iter().map(|it| format!("cycle {} ({})", it.number, it.item.name)).collect();
         let breaks = if cycles.is_empty() { String::new() } else { format!(" It breaks {}.", list(&cycles)) };
-        let place = snippet::place(sources, place_of(&remedy.item.remedy));
+        let place = snippet::place(sources, remedy.item.remedy.span());
         self.paragraph(&format!("At {}.{breaks} {}", code(&place), price(remedy.item)));
         match &remedy.item.edits {
             Ok(edits) => {

@@ -5,8 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
-use memfence_analyzer::rewrite;
-use memfence_analyzer::source::{Edit, SourceFile, Sources};
+use memfence_analyzer::internal::rewrite;
+use memfence_analyzer::internal::source::{Edit, SourceFile, Sources};
 use similar::TextDiff;
 
 use crate::input::{Program, shown};

@@ -1,12 +1,11 @@
 //! The one-line reasons that `fix --comment` writes.
 
-use memfence_analyzer::analysis::{Edge, Planned};
-use memfence_analyzer::source::{Edit, Span};
+use memfence_analyzer::internal::analysis::{Edge, Planned};
+use memfence_analyzer::internal::source::{Edit, Span};
 
 use crate::input::Program;
 use crate::job::Checked;
 use crate::view::Story;
-use crate::view::message::place_of;
 use crate::view::story::phrase;
 
 /// For each of these remedies that can be written, a comment on a line of its own above it.
@@ -15,7 +14,7 @@ pub fn above(checked: &Checked, remedies: &[usize]) -> Vec<Edit> {
 }
 
 fn comment(checked: &Checked, planned: &Planned) -> Option<Edit> {
-    let place = place_of(&planned.remedy);
+    let place = planned.remedy.span();
     let edits = planned.edits.as_ref().ok()?.iter().filter(|edit| edit.span.file == place.file);
     let distance =
         |edit: &&Edit| place.start.saturating_sub(edit.span.end) + edit.span.start.saturating_sub(place.end);

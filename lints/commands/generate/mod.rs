@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, bail};
-use memfence_analyzer::generate::{self, Arch, Generated, Mode, Request, SIGNATURE};
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::generate::{self, Arch, Generated, Mode, Request, SIGNATURE};
+use memfence_analyzer::internal::source::Sources;
 
 use crate::{save, shell, snippet};
 

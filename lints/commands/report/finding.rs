@@ -7,10 +7,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-use memfence_analyzer::analysis::{Cycle, Planned};
-use memfence_analyzer::machine::{Step, Trace};
-use memfence_analyzer::remedy::Remedy;
-use memfence_analyzer::source::{FileId, Span};
+use memfence_analyzer::internal::analysis::{Cycle, Planned};
+use memfence_analyzer::internal::machine::{Step, Trace};
+use memfence_analyzer::internal::remedy::Remedy;
+use memfence_analyzer::internal::source::{FileId, Span};
 
 use super::inline;
 use crate::snippet;
@@ -18,7 +18,7 @@ use crate::view::Story;
 use crate::view::account::{Account, Numbered, price};
 use crate::view::drawing::{self, Mark};
 use crate::view::hunk::hunks;
-use crate::view::message::{Message, action, place_of};
+use crate::view::message::{Message, action};
 use crate::view::words::{count, escape, list, sentence};
 
 /// Beyond one for each remedy, a finding shows no more cycles than this.
@@ -80,7 +80,7 @@ impl<'a> Section<'a> {
             places.extend(cycle.item.accesses.iter().map(|access| (Some(format!("c{c}")), access.site.span)));
         }
         for (r, remedy) in self.remedies.iter().enumerate() {
-            places.push((Some(format!("r{r}")), place_of(&remedy.item.remedy)));
+            places.push((Some(format!("r{r}")), remedy.item.remedy.span()));
             if let Remedy::Address { to, .. } = remedy.item.remedy {
                 places.push((Some(format!("r{r}")), to));
             }
@@ -169,7 +169,7 @@ impl<'a> Section<'a> {
                 shown(file.line_text(number))
             );
             let is_here =
-                |&index: &usize| self.line_of(place_of(&self.remedies[index].item.remedy)) == (id, number);
+                |&index: &usize| self.line_of(self.remedies[index].item.remedy.span()) == (id, number);
             html.extend((0..self.remedies.len()).filter(is_here).map(|index| self.remedy(index)));
         }
         html

@@ -6,7 +6,7 @@ mod page;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use memfence_analyzer::target::Target;
+use memfence_analyzer::internal::target::Target;
 use rayon::prelude::*;
 
 use crate::input::Program;

@@ -3,8 +3,8 @@
 //! The test's own instructions run as written, in its own registers. Only labels and the names of
 //! locations are replaced. The function loads the registers from its table and puts them back.
 
-use memfence_analyzer::litmus::{Architecture, Test};
-use memfence_analyzer::source::{Error, Sources, Span};
+use memfence_analyzer::internal::litmus::{Architecture, Test};
+use memfence_analyzer::internal::source::{Error, Sources, Span};
 
 use super::program::{LOCATION_STRIDE, body_name};
 

@@ -3,9 +3,11 @@
 //! It is written from the test's instructions and not from its text, since a litmus test may observe a
 //! variable whose scope has ended, and calls functions on pointers of any type.
 
-use memfence_analyzer::event::{Fence, Ordering};
-use memfence_analyzer::ir::{CompareExchange, ExchangeKind, Expression, Operation, Operator, Program};
-use memfence_analyzer::source::Error;
+use memfence_analyzer::internal::event::{Fence, Ordering};
+use memfence_analyzer::internal::ir::{
+    CompareExchange, ExchangeKind, Expression, Operation, Operator, Program,
+};
+use memfence_analyzer::internal::source::Error;
 
 use super::program::{body_name, constant};
 

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use memfence_analyzer::ir::Value;
-use memfence_analyzer::litmus::{Cell, Quantifier, Results, Test};
+use memfence_analyzer::internal::ir::Value;
+use memfence_analyzer::internal::litmus::{Cell, Quantifier, Results, Test};
 
 pub fn text(test: &Test, results: &Results, time: Duration) -> String {
     let (name, Results { positive, negative, .. }) = (&test.name, results);

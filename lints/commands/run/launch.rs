@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::{Command, ExitStatus};
 
 use anyhow::{Context, bail};
-use memfence_analyzer::litmus::{Cell, Results, Test};
+use memfence_analyzer::internal::litmus::{Cell, Results, Test};
 
 pub struct Observed {
     /// The counts are of rounds.

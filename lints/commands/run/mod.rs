@@ -12,10 +12,10 @@ use std::time::Instant;
 
 use anyhow::Context;
 use codespan_reporting::diagnostic::Diagnostic;
-use memfence_analyzer::litmus::{self, Test};
-use memfence_analyzer::model::{self, BuiltIn, Model};
-use memfence_analyzer::simulate::{self, Limits};
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::litmus::{self, Test};
+use memfence_analyzer::internal::model::{self, BuiltIn, Model};
+use memfence_analyzer::internal::simulate::{self, Limits};
+use memfence_analyzer::internal::source::Sources;
 
 use self::launch::Observed;
 use crate::{shell, snippet};

@@ -1,8 +1,8 @@
 //! The sources of the program that runs a test: `harness.c`, and what it needs to know of the test.
 
-use memfence_analyzer::ir::{self, Program, Value};
-use memfence_analyzer::litmus::{Architecture, Cell, Test};
-use memfence_analyzer::source::{Error, Sources};
+use memfence_analyzer::internal::ir::{self, Program, Value};
+use memfence_analyzer::internal::litmus::{Architecture, Cell, Test};
+use memfence_analyzer::internal::source::{Error, Sources};
 
 use super::{assembly, c};
 

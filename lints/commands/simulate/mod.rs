@@ -6,15 +6,15 @@ mod operational;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use memfence_analyzer::cat::CatModel;
-use memfence_analyzer::ir::Operation;
-use memfence_analyzer::litmus::{self, Architecture, Results, Test};
-use memfence_analyzer::machine::Machine;
-use memfence_analyzer::model::{self, Model};
-use memfence_analyzer::pomset::{self, Stage};
-use memfence_analyzer::simulate::{self, Limits};
-use memfence_analyzer::source::{Error, FileId, Sources};
-use memfence_analyzer::target::Target;
+use memfence_analyzer::internal::cat::CatModel;
+use memfence_analyzer::internal::ir::Operation;
+use memfence_analyzer::internal::litmus::{self, Architecture, Results, Test};
+use memfence_analyzer::internal::machine::Machine;
+use memfence_analyzer::internal::model::{self, Model};
+use memfence_analyzer::internal::pomset::{self, Stage};
+use memfence_analyzer::internal::simulate::{self, Limits};
+use memfence_analyzer::internal::source::{Error, FileId, Sources};
+use memfence_analyzer::internal::target::Target;
 use rayon::prelude::*;
 
 use crate::cat::CatFile;

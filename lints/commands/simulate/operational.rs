@@ -1,9 +1,9 @@
 //! `--operational`, `--intermediate` and `--trace`: a model's machine in place of its axioms.
 
-use memfence_analyzer::litmus::Test;
-use memfence_analyzer::machine::{self, Machine};
-use memfence_analyzer::model::Model;
-use memfence_analyzer::source::Error;
+use memfence_analyzer::internal::litmus::Test;
+use memfence_analyzer::internal::machine::{self, Machine};
+use memfence_analyzer::internal::model::Model;
+use memfence_analyzer::internal::source::Error;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Machines")]

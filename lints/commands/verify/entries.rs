@@ -4,9 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::bail;
-use memfence_analyzer::interpret::{Entry, Interpreter};
-use memfence_analyzer::source::Sources;
-use memfence_analyzer::{c, explore, rust};
+use memfence_analyzer::internal::interpret::{Entry, Interpreter};
+use memfence_analyzer::internal::source::Sources;
+use memfence_analyzer::internal::{c, explore, rust};
 
 use crate::input::{self, Kind, Needs, Program, Selection, Unit};
 use crate::snippet;

@@ -9,8 +9,8 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use memfence_analyzer::explore::{self, Counts, Memory, Options, Report, Verdict};
-use memfence_analyzer::source::{Error, Sources};
+use memfence_analyzer::internal::explore::{self, Counts, Memory, Options, Report, Verdict};
+use memfence_analyzer::internal::source::{Error, Sources};
 
 use crate::input::Selection;
 use crate::view::words;

@@ -1,9 +1,9 @@
 //! Draws a problem: where it is in the source, the trace that leads to it, and its cycle.
 
 use codespan_reporting::diagnostic::{Diagnostic, Label};
-use memfence_analyzer::analysis::Edge;
-use memfence_analyzer::explore::{Problem, ProblemKind, TraceEvent};
-use memfence_analyzer::source::Sources;
+use memfence_analyzer::internal::analysis::Edge;
+use memfence_analyzer::internal::explore::{Problem, ProblemKind, TraceEvent};
+use memfence_analyzer::internal::source::Sources;
 
 use super::trace::{Trace, thread_name};
 use crate::view::words;

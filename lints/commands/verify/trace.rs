@@ -1,8 +1,8 @@
 //! A problem's steps as a short table of source lines.
 
-use memfence_analyzer::event::{Fence, Ordering};
-use memfence_analyzer::explore::{Problem, Role, Seen, TraceEvent, TraceStep};
-use memfence_analyzer::source::{Sources, Span};
+use memfence_analyzer::internal::event::{Fence, Ordering};
+use memfence_analyzer::internal::explore::{Problem, Role, Seen, TraceEvent, TraceStep};
+use memfence_analyzer::internal::source::{Sources, Span};
 
 use crate::view::words;
 

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use memfence_analyzer::source::{Error, Sources, Span};
+use memfence_analyzer::internal::source::{Error, Sources, Span};
 use serde::Deserialize;
 
 use crate::snippet;

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::bail;
-use memfence_analyzer::rust;
+use memfence_analyzer::internal::rust;
 
 use super::{Context, Program, Unit, shown};
 use features::Activation;

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use clap::Parser;
-use memfence_analyzer::rust::Config;
+use memfence_analyzer::internal::rust::Config;
 
 use crate::input::{Needs, Program, Selection, Unit, absolute};
 

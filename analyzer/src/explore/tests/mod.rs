@@ -231,7 +231,7 @@ fn threads_may_spawn_threads() {
 
 #[test]
 fn too_many_threads_are_unsupported() {
-    let toy = Toy::forking(&[&[][..]; MAX_THREADS], &[]);
+    let toy = Toy::forking(&[&[][..]; super::view::MAX_THREADS], &[]);
     assert!(matches!(run(&toy, "c11", &Options::default()).verdict, Verdict::Unsupported(_)));
 }
 
@@ -263,7 +263,11 @@ fn a_deadline_that_has_passed_stops_the_search() {
     assert_eq!(run(&casrot(12, &[]), "c11", &options).verdict, Verdict::OutOfTime);
 }
 
-fn witnessed(toy: &Toy, reorder: Reorder, mut budget: u64) -> Result<Vec<Execution>, Unexplored> {
+fn witnessed(
+    toy: &Toy,
+    reorder: super::feedback::Reorder,
+    mut budget: u64,
+) -> Result<Vec<Execution>, Unexplored> {
     let mut found = Vec::new();
     witnesses(toy, &Memory::named("c11").unwrap(), reorder, &mut budget, &mut |witness| {
         assert_eq!(witness.places.len(), witness.execution.events.len());

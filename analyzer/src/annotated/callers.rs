@@ -47,7 +47,7 @@ pub(super) fn close(library: &Program, callers: &[Caller], span: Span) -> Progra
 fn add_thread(program: &mut Program, name: &str, span: Span, many: bool) -> (ThreadId, NodeId) {
     let thread = ThreadId(program.threads.len() as u32);
     let entry = program.add_node(Step::Pass, thread, 0, &[]);
-    program.threads.push(Thread { name: name.into(), span, entry, many });
+    program.threads.push(Thread { name: name.into(), span, entry, many, contract: Default::default() });
     (thread, entry)
 }
 

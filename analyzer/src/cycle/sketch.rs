@@ -20,6 +20,7 @@ pub(crate) fn closed(text: &str) -> Program {
     let steps = children.clone().map(Step::Spawn).chain(children.map(Step::Join));
     steps.fold(entry, |last, step| program.add_node(step, main, 0, &[last]));
     program.threads.push(Thread {
+        contract: Default::default(),
         name: "main".into(),
         span: Span::new(FileId(0), 0..0),
         entry,
@@ -38,7 +39,13 @@ pub(crate) fn library(text: &str) -> Program {
     for (thread, body) in (0..).map(ThreadId).zip(text.split('|')) {
         let entry = program.add_node(Step::Pass, thread, 0, &[]);
         let many = body.trim_start().starts_with('*');
-        program.threads.push(Thread { name: format!("T{}", thread.0), span: span(body), entry, many });
+        program.threads.push(Thread {
+            name: format!("T{}", thread.0),
+            span: span(body),
+            entry,
+            many,
+            contract: Default::default(),
+        });
         let (mut last, mut loops, mut open) = (entry, 0, Vec::<NodeId>::new());
         for word in body.split_whitespace().filter(|&word| word != "*") {
             match word {
@@ -116,6 +123,7 @@ fn location(program: &mut Program, name: &str) -> LocationId {
             name: name.into(),
             within: None,
             many: name.starts_with(char::is_uppercase),
+            ..Location::default()
         }),
     }
 }

@@ -37,10 +37,8 @@ pub struct Program {
     pub skipped: Vec<Skipped>,
     /// The [`Step::Opaque`] nodes at which a thread may go to sleep.
     pub blocking: Vec<NodeId>,
-    /// Locations that say no more than a type, so that what they cover is no evidence of a real conflict.
-    pub vague: Vec<LocationId>,
-    /// Entry points with the same number are taken to be called by one thread at a time.
-    pub roles: Vec<(ThreadId, u32)>,
+    /// The nodes without a successor at which a path panics rather than returns.
+    pub dead_ends: Vec<NodeId>,
 }
 
 /// Code that the graph does not cover.
@@ -52,7 +50,7 @@ pub struct Skipped {
     pub operation: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Location {
     /// As the program calls it: `FLAG`, `Queue.head`, `flags[0]`.
     pub name: String,
@@ -60,6 +58,23 @@ pub struct Location {
     pub within: Option<LocationId>,
     /// Whether it stands for several cells, so that two accesses to it may or may not meet.
     pub many: bool,
+    pub kind: LocationKind,
+    /// The outermost object that it is known to be a part of.
+    pub object: Option<LocationId>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LocationKind {
+    #[default]
+    Named,
+    /// Any element of an array.
+    Element,
+    /// The mere existence of the object that it is within.
+    Header,
+    /// No more than a type, so that what it covers is no evidence of a real conflict.
+    Vague,
+    /// What a library's caller keeps under one of its locks.
+    CallersData,
 }
 
 #[derive(Clone, Debug)]
@@ -69,6 +84,17 @@ pub struct Thread {
     pub entry: NodeId,
     /// Whether several copies may run at once.
     pub many: bool,
+    pub contract: Contract,
+}
+
+/// What an entry point's signature says about its callers.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Contract {
+    /// Entry points with the same number are taken to be called by one thread at a time.
+    pub role: Option<u32>,
+    pub is_destructor: bool,
+    /// A public `unsafe fn`, whose caller makes promises that the types do not show.
+    pub trusts_caller: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -135,7 +135,7 @@ fn is_contended(krate: &Crate, program: &Program, node: NodeId, reads_count: boo
             (program.open || program.thread(thread).many || program.node(other).thread != thread)
                 && (reads_count || access.kind.writes())
                 && program.may_overlap(own.location, access.location)
-                && !(is_static && program.vague.contains(&access.location))
+                && !(is_static && program.location(access.location).kind == crate::flow::LocationKind::Vague)
         })
 }
 

@@ -13,7 +13,7 @@ use super::handover::ends;
 use super::view::{Direction, REACH, View};
 use crate::analysis::Lint;
 use crate::event::Ordering;
-use crate::flow::{Access, AccessKind, LocationId, NodeId, Step, Stored};
+use crate::flow::{Access, AccessKind, LocationId, LocationKind, NodeId, Step, Stored};
 
 /// A write, and a later read of another location that the thread branches on.
 struct Side<'p> {
@@ -101,8 +101,8 @@ fn sides_from<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Side<'p
                 || read.steers && read.kind == AccessKind::Load && write.ordering == Ordering::SeqCst
         };
         let read = view.atomic(node).filter(|read| read.kind.reads() && acts_on(read))?;
-        let is_element = view.program.location(read.location).name.ends_with("[_]")
-            && matches!(write.stored, Stored::Constant(_));
+        let is_element =
+            view.kind(read.location) == LocationKind::Element && matches!(write.stored, Stored::Constant(_));
         (!view.meet(read.location, write.location)
             || is_element && read.kind == AccessKind::Load && !read.compares)
             .then(|| Side { write, read, path: trail.path_to(position), fenced })

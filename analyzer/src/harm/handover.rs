@@ -136,8 +136,7 @@ fn prepares_a_node(view: &View, id: NodeId, write: &Access) -> bool {
 /// Whether a write that does not release ends its thread's use of an object: it is a decrement, or it is
 /// in a destructor.
 pub fn lets_go(view: &View, id: NodeId, write: &Access) -> bool {
-    let in_destructor = view.program.thread(view.program.node(id).thread).name.ends_with("::drop");
-    if let Stored::Added(amount) = write.stored { amount < 0 } else { in_destructor }
+    if let Stored::Added(amount) = write.stored { amount < 0 } else { view.contract(id).is_destructor }
 }
 
 /// Whether the thread goes on using the data after the write, which then hands nothing over.

@@ -6,7 +6,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use crate::event::{Fence, Ordering};
-use crate::flow::{Access, AccessKind, LocationId, NodeId, Program, Step, Stored, Test};
+use crate::flow::{
+    Access, AccessKind, Contract, LocationId, LocationKind, NodeId, Program, Step, Stored, Test,
+};
 
 /// How many nodes one search visits. What lies further from an access is no evidence about it.
 pub const REACH: usize = 600;
@@ -22,8 +24,7 @@ pub struct View<'p> {
     held: Vec<u64>,
     /// The arms of the branches on each read.
     arms: FxHashMap<NodeId, Vec<NodeId>>,
-    roles: Vec<Option<u32>>,
-    vague: FxHashSet<LocationId>,
+
     /// For each family of atomics, whether some write releases and whether some read acquires.
     halves: FxHashMap<LocationId, (bool, bool)>,
 }
@@ -72,10 +73,8 @@ impl<'p> View<'p> {
                 arms.entry(read).or_default().push(id);
             }
         }
-        let mut roles = vec![None; program.threads.len()];
-        program.roles.iter().for_each(|(thread, role)| roles[thread.0 as usize] = Some(*role));
-        let (held, vague) = (held_locks(program), program.vague.iter().copied().collect());
-        let mut view = Self { program, previous, held, arms, roles, vague, halves: FxHashMap::default() };
+        let mut view = Self { program, previous, held: Vec::new(), arms, halves: FxHashMap::default() };
+        view.held = view.held_locks();
         for (_, access) in program.accesses() {
             let halves = view.halves.entry(view.family(access.location)).or_default();
             halves.0 |= access.kind.writes() && access.ordering.releases();
@@ -149,8 +148,9 @@ impl<'p> View<'p> {
 
     /// Whether there is evidence that the locations share a cell.
     pub fn meet(&self, a: LocationId, b: LocationId) -> bool {
-        let covers =
-            |outer, inner| !self.vague.contains(&outer) && self.program.covering(inner).any(|it| it == outer);
+        let covers = |outer, inner| {
+            self.kind(outer) != LocationKind::Vague && self.program.covering(inner).any(|it| it == outer)
+        };
         a == b || covers(a, b) || covers(b, a)
     }
 
@@ -158,15 +158,15 @@ impl<'p> View<'p> {
     pub fn family(&self, location: LocationId) -> LocationId {
         self.program
             .covering(location)
-            .take_while(|outer| !self.vague.contains(outer))
+            .take_while(|&outer| self.kind(outer) != LocationKind::Vague)
             .last()
             .unwrap_or(location)
     }
 
     pub fn on_different_threads(&self, a: NodeId, b: NodeId) -> bool {
         let (a, b) = (self.program.node(a).thread, self.program.node(b).thread);
-        let same_role =
-            self.roles[a.0 as usize].is_some() && self.roles[a.0 as usize] == self.roles[b.0 as usize];
+        let role = |thread| self.program.thread(thread).contract.role;
+        let same_role = role(a).is_some() && role(a) == role(b);
         !same_role && (a != b || self.program.thread(a).many)
     }
 
@@ -209,13 +209,19 @@ impl<'p> View<'p> {
     }
 
     pub fn is_vague(&self, location: LocationId) -> bool {
-        self.program.open && self.vague.contains(&location)
+        self.program.open && self.kind(location) == LocationKind::Vague
     }
 
-    /// Whether the location stands for the mere existence of an object, whose name it bears.
-    pub fn is_header(&self, id: LocationId) -> bool {
-        let location = self.program.location(id);
-        location.within.is_some_and(|object| self.program.location(object).name == location.name)
+    pub fn kind(&self, location: LocationId) -> LocationKind {
+        self.program.location(location).kind
+    }
+
+    pub fn is_header(&self, location: LocationId) -> bool {
+        self.kind(location) == LocationKind::Header
+    }
+
+    pub fn contract(&self, node: NodeId) -> Contract {
+        self.program.thread(self.program.node(node).thread).contract
     }
 
     /// The read itself, and for a compare-exchange its other outcome.
@@ -323,30 +329,32 @@ impl Tests {
     }
 }
 
-fn held_locks(program: &Program) -> Vec<u64> {
-    let mut bits: FxHashMap<LocationId, u64> = FxHashMap::default();
-    let mut bit = |lock: LocationId| {
-        // A lock is known by its widest name but for the bare type, as callers and callees may differ on it.
-        let lock =
-            program.covering(lock).take_while(|outer| !program.vague.contains(outer)).last().unwrap_or(lock);
-        let next = 1 << (bits.len() % 64);
-        *bits.entry(lock).or_insert(next)
-    };
-    let mut held = vec![u64::MAX; program.nodes.len()];
-    let mut queue: VecDeque<_> = program.threads.iter().map(|thread| (thread.entry, 0)).collect();
-    let mut reached = vec![false; program.nodes.len()];
-    while let Some((id, arriving)) = queue.pop_front() {
-        let index = id.0 as usize;
-        if std::mem::replace(&mut reached[index], true) && held[index] & arriving == held[index] {
-            continue;
-        }
-        held[index] &= arriving;
-        let leaving = match program.node(id).step {
-            Step::Lock { lock, .. } => held[index] | bit(lock),
-            Step::Unlock { lock } => held[index] & !bit(lock),
-            _ => held[index],
+impl View<'_> {
+    fn held_locks(&self) -> Vec<u64> {
+        let program = self.program;
+        let mut bits: FxHashMap<LocationId, u64> = FxHashMap::default();
+        let mut bit = |lock: LocationId| {
+            // A lock is known by its widest name but for the bare type, as callers and callees may differ on it.
+            let lock = self.family(lock);
+            let next = 1 << (bits.len() % 64);
+            *bits.entry(lock).or_insert(next)
         };
-        queue.extend(program.node(id).next.iter().map(|&next| (next, leaving)));
+        let mut held = vec![u64::MAX; program.nodes.len()];
+        let mut queue: VecDeque<_> = program.threads.iter().map(|thread| (thread.entry, 0)).collect();
+        let mut reached = vec![false; program.nodes.len()];
+        while let Some((id, arriving)) = queue.pop_front() {
+            let index = id.0 as usize;
+            if std::mem::replace(&mut reached[index], true) && held[index] & arriving == held[index] {
+                continue;
+            }
+            held[index] &= arriving;
+            let leaving = match program.node(id).step {
+                Step::Lock { lock, .. } => held[index] | bit(lock),
+                Step::Unlock { lock } => held[index] & !bit(lock),
+                _ => held[index],
+            };
+            queue.extend(program.node(id).next.iter().map(|&next| (next, leaving)));
+        }
+        held
     }
-    held
 }

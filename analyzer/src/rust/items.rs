@@ -91,6 +91,12 @@ pub struct Function {
     pub foreign: bool,
 }
 
+impl Function {
+    pub fn is_destructor(&self) -> bool {
+        self.has_self && &*self.name == "drop"
+    }
+}
+
 #[derive(Debug)]
 pub struct Adt {
     pub name: Name,

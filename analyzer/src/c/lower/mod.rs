@@ -171,6 +171,7 @@ impl Lowering<'_> {
             let names: Vec<_> =
                 start.functions.iter().map(|&(id, _)| &*self.code.function(id).name).collect();
             program.threads.push(Thread {
+                contract: Default::default(),
                 name: names.join(" or "),
                 span: start.span,
                 entry,

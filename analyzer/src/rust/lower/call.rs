@@ -198,7 +198,7 @@ impl<'k> Lowerer<'k, '_> {
         span: Span,
     ) -> Value<'k> {
         self.graph.cut.push(id);
-        if self.shared.reaches_atomics[id.0 as usize] {
+        if self.shared.reaches_atomics(id) {
             if self.shared.thorough || !self.graph.program.open {
                 let cause = if recursive { "recursive" } else { "beyond the limit on expansion" };
                 self.skip(
@@ -290,8 +290,7 @@ impl<'k> Lowerer<'k, '_> {
         run: impl FnOnce(&mut Self) -> Value<'k>,
     ) -> Value<'k> {
         let (depth, dismantling) = (self.frames.len(), self.dismantling);
-        let is_drop =
-            frame.function.is_some_and(|id| self.krate[id].has_self && &*self.krate[id].name == "drop");
+        let is_drop = frame.function.is_some_and(|id| self.krate[id].is_destructor());
         self.dismantling = dismantling.or(is_drop.then_some(false));
         self.frames.push(frame);
         self.state.frames.resize(depth, Rc::default());

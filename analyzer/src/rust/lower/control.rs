@@ -229,7 +229,8 @@ impl<'k> Lowerer<'k, '_> {
     /// Ends paths that panic. Unwinding is not followed.
     pub fn abandon(&mut self, state: State<'k>) {
         let going_on = std::mem::replace(&mut self.state, state);
-        self.emit(Step::Pass);
+        let ends = self.emit(Step::Pass);
+        self.graph.program.dead_ends.extend(ends);
         self.state = going_on;
     }
 

@@ -9,7 +9,7 @@ use super::graph::Graph;
 use super::locations::Locations;
 use super::types::{is_never_shared, substituted};
 use super::{Frame, Lowerer, Shared, Summary};
-use crate::flow::{Program, Step};
+use crate::flow::{Contract, Program, Step};
 use crate::rust::items::{Crate, FunctionId, Owner};
 use crate::rust::ty::Ty;
 
@@ -77,7 +77,7 @@ impl<'k> Assembly<'k> {
             }
         }
         let mut program = self.program;
-        (program.locations, program.vague) = (self.locations.all, self.locations.vague);
+        program.locations = self.locations.all;
         coverage::settle(self.shared.krate, &self.outlines, &self.reached, &mut program);
         program
     }
@@ -161,11 +161,11 @@ fn lower_function<'k>(
     let thread = lowerer.start_thread(krate.function_title(id), function.span, lowerer.shared.open);
     let bindings = Rc::new(lowerer.bindings(id, &owner.clone().unwrap_or_default(), &[], &[]));
     let inputs: Vec<_> = function.inputs.iter().map(|input| substituted(krate, input, &bindings)).collect();
-    lowerer
-        .graph
-        .program
-        .roles
-        .extend(role(krate, &inputs).filter(|_| function.has_self).map(|role| (thread, role)));
+    lowerer.graph.program.threads[thread.0 as usize].contract = Contract {
+        role: role(krate, &inputs).filter(|_| function.has_self),
+        is_destructor: function.is_destructor(),
+        trusts_caller: function.is_unsafe && function.public,
+    };
     let frame = Frame {
         function: Some(id),
         offers_places: true,

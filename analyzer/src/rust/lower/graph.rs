@@ -100,7 +100,8 @@ impl Graph {
         let (nodes, threads) = (whole.nodes.len() as u32, whole.threads.len() as u32);
         let shift = |node: &mut NodeId| node.0 += nodes;
         let shift_thread = |thread: &mut ThreadId| thread.0 += threads;
-        let Program { nodes: mut own_nodes, threads: mut own_threads, mut blocking, .. } = self.program;
+        let Program { nodes: mut own_nodes, threads: mut own_threads, mut blocking, mut dead_ends, .. } =
+            self.program;
         for node in &mut own_nodes {
             shift_thread(&mut node.thread);
             node.next.iter_mut().for_each(shift);
@@ -116,14 +117,17 @@ impl Graph {
                 _ => {}
             }
         }
-        own_threads.iter_mut().map(|thread| &mut thread.entry).chain(&mut blocking).for_each(shift);
+        own_threads
+            .iter_mut()
+            .map(|thread| &mut thread.entry)
+            .chain(&mut blocking)
+            .chain(&mut dead_ends)
+            .for_each(shift);
         whole.nodes.append(&mut own_nodes);
         whole.threads.append(&mut own_threads);
         whole.blocking.append(&mut blocking);
         whole.analysed.extend(self.program.analysed);
         whole.skipped.extend(self.program.skipped);
-        let shifted =
-            self.program.roles.into_iter().map(|(thread, role)| (ThreadId(thread.0 + threads), role));
-        whole.roles.extend(shifted);
+        whole.dead_ends.append(&mut dead_ends);
     }
 }

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::place::{Place, Projection, Root, UNKNOWN_FIELD};
 use super::types::{is_atomic, is_ordering};
-use crate::flow::{Location, LocationId};
+use crate::flow::{Location, LocationId, LocationKind};
 use crate::rust::items::{AdtId, Crate, StaticId};
 use crate::rust::tree::Name;
 use crate::rust::ty::Ty;
@@ -40,8 +40,7 @@ struct Key {
 #[derive(Default)]
 pub struct Locations {
     pub all: Vec<Location>,
-    /// Those that say no more than a type from elsewhere.
-    pub vague: Vec<LocationId>,
+
     ids: FxHashMap<Key, LocationId>,
 }
 
@@ -81,7 +80,7 @@ impl Locations {
     }
 
     pub fn channel(&mut self, single: bool) -> LocationId {
-        self.all.push(Location { name: "a channel".to_owned(), within: None, many: !single });
+        self.all.push(Location { name: "a channel".to_owned(), many: !single, ..Location::default() });
         LocationId(self.all.len() as u32 - 1)
     }
 
@@ -145,15 +144,21 @@ impl Locations {
             _ => wider(&key).map(|wider| self.intern(krate, wider, named)),
         };
         let many = !single || key.path.contains(&Projection::Index(None));
-        let id = LocationId(self.all.len() as u32);
-        self.all.push(Location { name: self.name(krate, &key, named), within, many });
-        let is_vague = match key.base {
-            Base::Adt(adt) => key.leaf.is_some() && stands_for_an_atomic(krate, adt),
-            _ => matches!(key.base, Base::Anywhere(_)),
+        let whole = Key { path: SmallVec::new(), leaf: None, ..key.clone() };
+        let object = match key.base {
+            Base::Adt(_) if key != whole => Some(self.intern(krate, whole, named)),
+            Base::Adt(_) => Some(LocationId(self.all.len() as u32)),
+            Base::Header(outer) | Base::Behind(outer) => self.all[outer.0 as usize].object,
+            _ => None,
         };
-        let is_guessed =
-            key.leaf.is_none() && matches!(key.path.last(), Some(Projection::Field(_, _, UNKNOWN_FIELD)));
-        self.vague.extend((is_vague || is_guessed).then_some(id));
+        let id = LocationId(self.all.len() as u32);
+        self.all.push(Location {
+            name: self.name(krate, &key, named),
+            within,
+            many,
+            kind: kind(krate, &key),
+            object,
+        });
         self.ids.insert(key, id);
         id
     }
@@ -187,8 +192,20 @@ impl Locations {
     }
 }
 
+fn kind(krate: &Crate, key: &Key) -> LocationKind {
+    match (&key.base, key.path.last(), &key.leaf) {
+        (Base::Anywhere(_), ..) | (_, Some(Projection::Field(_, _, UNKNOWN_FIELD)), None) => {
+            LocationKind::Vague
+        }
+        (Base::Adt(adt), _, Some(_)) if stands_for_an_atomic(krate, *adt) => LocationKind::Vague,
+        (Base::Header(_), ..) => LocationKind::Header,
+        (_, Some(Projection::Index(None)), _) => LocationKind::Element,
+        _ => LocationKind::Named,
+    }
+}
+
 /// Whether the type is an atomic of the crate's own making: its users choose the orderings.
-fn stands_for_an_atomic(krate: &Crate, adt: AdtId) -> bool {
+pub fn stands_for_an_atomic(krate: &Crate, adt: AdtId) -> bool {
     let mut impls = krate[adt].impls.iter().map(|&id| &krate[id]);
     impls.any(|it| {
         it.types.iter().any(|ty| is_atomic(&ty.1))

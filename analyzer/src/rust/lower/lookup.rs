@@ -260,8 +260,7 @@ impl<'k> Lowerer<'k, '_> {
         call: &mut dyn FnMut(&mut Self, FunctionId) -> Value<'k>,
     ) -> Option<Value<'k>> {
         let limit = if self.sees_all() { 8 * limit } else { limit };
-        if candidates.len() > limit && candidates.iter().any(|id| self.shared.reaches_atomics[id.0 as usize])
-        {
+        if candidates.len() > limit && candidates.iter().any(|&id| self.shared.reaches_atomics(id)) {
             if self.sees_all() {
                 self.skip(
                     span,

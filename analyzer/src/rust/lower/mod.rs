@@ -54,7 +54,7 @@ struct Shared<'k> {
     /// After this many steps an entry point expands no more calls.
     entry_steps: usize,
     distances: Vec<Option<u32>>,
-    reaches_atomics: Vec<bool>,
+
     drops: Vec<bool>,
     /// The files of the dependencies that were read.
     library_files: FxHashSet<FileId>,
@@ -152,7 +152,7 @@ impl<'k> Shared<'k> {
             thorough,
             expansion_steps,
             entry_steps: (8 * expansion_steps).min(THOROUGH_STEPS),
-            reaches_atomics: distances.iter().map(Option::is_some).collect(),
+
             distances,
             drops: drops::types_with_drop(krate),
             library_files: krate.functions.iter().filter(|it| it.foreign).map(|it| it.span.file).collect(),
@@ -169,7 +169,11 @@ impl<'k> Shared<'k> {
 
     /// Whether an entry point could add anything. By default only those that reach an atomic can.
     fn may_matter(&self, id: FunctionId) -> bool {
-        self.thorough || !self.open || self.reaches_atomics[id.0 as usize]
+        self.thorough || !self.open || self.reaches_atomics(id)
+    }
+
+    fn reaches_atomics(&self, id: FunctionId) -> bool {
+        self.distances[id.0 as usize].is_some()
     }
 
     fn only_owner(&self, field: &Name) -> Option<AdtId> {

@@ -43,7 +43,7 @@ impl<'k> Lowerer<'k, '_> {
         let program = &mut self.graph.program;
         self.thread = ThreadId(program.threads.len() as u32);
         let entry = program.add_node(Step::Pass, self.thread, self.loops, &[]);
-        program.threads.push(Thread { name, span, entry, many });
+        program.threads.push(Thread { name, span, entry, many, contract: Default::default() });
         self.state.lanes = [Lane::at(entry)].into_iter().collect();
         self.thread
     }

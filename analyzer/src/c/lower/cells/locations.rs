@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Cell, CellId, Cells};
-use crate::flow::{Location, LocationId, Program};
+use crate::flow::{Location, LocationId, LocationKind, Program};
 
 impl Cells<'_> {
     fn name(&self, id: CellId) -> String {
@@ -49,9 +49,11 @@ impl Cells<'_> {
                     let names: Vec<_> = named.iter().take(3).map(|&member| self.name(member)).collect();
                     let name =
                         unnamed.first().map_or_else(|| names.join(" or "), |&pointee| self.name(pointee));
-                    let set = program.add_location(Location { name, within: None, many: true });
+
                     let is_vague = unnamed.iter().any(|&member| matches!(self.get(member), Cell::Unknown(_)));
-                    program.vague.extend((is_vague && self.open).then_some(set));
+                    let kind = if is_vague && self.open { LocationKind::Vague } else { LocationKind::Named };
+                    let set =
+                        program.add_location(Location { name, many: true, kind, ..Location::default() });
                     for member in named {
                         let location = self.location(member, program);
                         program.locations[location.0 as usize].within = Some(set);
@@ -86,7 +88,10 @@ impl Cells<'_> {
         let root = self.root(id);
         let of_main = matches!(*self.get(root), Cell::Local(function, _) if self.code.function(function).name == "main");
         let many = !self.is_exact(id) || (self.is_per_thread(root) && !of_main);
-        let location = program.add_location(Location { name: self.name(id), within, many });
+        let is_element = matches!(self.get(id), Cell::Element(_, _, None));
+        let kind = if is_element { LocationKind::Element } else { LocationKind::Named };
+        let location =
+            program.add_location(Location { name: self.name(id), within, many, kind, object: None });
         self.locations.insert(id, location);
         location
     }

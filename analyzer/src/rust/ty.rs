@@ -132,6 +132,12 @@ impl Ty {
         }
     }
 
+    /// Whether it is made of no more types than `room`, from which it takes them.
+    pub fn fits(&self, room: &mut usize) -> bool {
+        room.checked_sub(1).map(|left| *room = left).is_some()
+            && self.arguments().iter().all(|inner| inner.fits(room))
+    }
+
     pub fn argument(&self, index: usize) -> Ty {
         self.arguments().get(index).cloned().unwrap_or_default()
     }

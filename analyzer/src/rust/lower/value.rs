@@ -119,7 +119,9 @@ impl<'k> Value<'k> {
     }
 
     pub fn tuple(fields: Vec<Self>) -> Self {
-        Self::record(Ty::Tuple(fields.iter().map(|field| field.ty.clone()).collect()), 0, fields)
+        // Each `let a = (a, a)` doubles the type.
+        let bounded = |field: &Self| if field.ty.fits(&mut 256) { field.ty.clone() } else { Ty::Unknown };
+        Self::record(Ty::Tuple(fields.iter().map(bounded).collect()), 0, fields)
     }
 
     pub fn option(payload: Option<Self>) -> Self {

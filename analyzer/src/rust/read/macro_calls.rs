@@ -1,5 +1,6 @@
 //! Finds and expands the macros that stand for items, and accounts for those that cannot be expanded.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use proc_macro2::{TokenStream, TokenTree};
@@ -7,18 +8,25 @@ use syn::parse::{Parse, ParseStream, Parser};
 
 use super::macro_rules::Rules;
 use super::scope::CRATE_PREFIX;
-use super::{EXPANSION_LIMIT, Reader, Site};
+use super::{EXPANSION_LIMIT, Reader, Site, nesting};
 use crate::flow::Skipped;
 use crate::rust::items::StaticKind;
 use crate::source::{Error, Span};
 
 /// rustc's own default.
 const RECURSION_LIMIT: usize = 128;
+/// The same for a macro that has once reached that limit. If it calls itself twice, it would never end.
+const RUNAWAY_LIMIT: usize = 4;
+/// The most tokens that one call may expand to.
+const CALL_LIMIT: usize = 1_000_000;
+/// What a call takes from the crate's tokens, however few it writes.
+const CALL_COST: usize = 50;
 
 pub struct Macro {
     rules: Rules,
     krate: usize,
     clock: usize,
+    ran_away: Cell<bool>,
     /// Where it is defined. Variables that are written there are its own.
     pub span: Span,
 }
@@ -42,7 +50,8 @@ impl Reader<'_> {
         let name = self.name(name);
         let rules = Rules::new(definition.tokens.clone());
         let span = self.span(site, definition.delimiter.span().join());
-        let defined = Macro { rules, krate: self.scopes.module(site.module).krate, clock: self.clock, span };
+        let krate = self.scopes.module(site.module).krate;
+        let defined = Macro { rules, krate, clock: self.clock, ran_away: Cell::new(false), span };
         self.macros.entry(name).or_default().push(Rc::new(defined));
     }
 
@@ -59,21 +68,44 @@ impl Reader<'_> {
 
     pub(super) fn expand(&mut self, site: &Site, call: &syn::Macro) -> Expansion {
         let name = macro_name(call);
-        if site.expansions >= RECURSION_LIMIT {
+        let definition = self.find_macro(site, call);
+        let ran_away = definition.as_ref().is_some_and(|definition| definition.ran_away.get());
+        if site.expansions >= if ran_away { RUNAWAY_LIMIT } else { RECURSION_LIMIT } {
+            definition.inspect(|definition| definition.ran_away.set(true));
             return Expansion::Failed(format!("`{name}!` is more than {RECURSION_LIMIT} expansions deep"));
         }
         let input: Vec<_> = call.tokens.clone().into_iter().collect();
         if let Some(branch) = self.settings(site.module).cfg.chosen_branch(&name, &input) {
             return Expansion::Tokens(branch, None);
         }
-        let Some(definition) = self.find_macro(site, call) else { return Expansion::Undefined };
-        match definition.rules.expand(&input, &format!("{CRATE_PREFIX}{}", definition.krate), &mut self.fuel)
-        {
-            Some(tokens) => Expansion::Tokens(tokens, Some(definition)),
-            None if self.fuel == 0 => {
-                Expansion::Failed(format!("macros expand to more than {EXPANSION_LIMIT} tokens"))
-            }
-            None => Expansion::Failed(format!("no rule of `{name}!` was found to match")),
+        let Some(definition) = definition else { return Expansion::Undefined };
+        match self.transcribe(&name, &definition, &input) {
+            Ok(tokens) => Expansion::Tokens(tokens, Some(definition)),
+            Err(reason) => Expansion::Failed(reason),
+        }
+    }
+
+    fn transcribe(
+        &mut self,
+        name: &str,
+        definition: &Macro,
+        input: &[TokenTree],
+    ) -> Result<TokenStream, String> {
+        if self.fuel == 0 {
+            return Err(format!("macros expand to more than {EXPANSION_LIMIT} tokens"));
+        }
+        let mut left = CALL_LIMIT;
+        let tokens =
+            definition.rules.expand(input, &format!("{CRATE_PREFIX}{}", definition.krate), &mut left);
+        let size = tokens.clone().map(nesting::measure);
+        // What an argument holds within brackets is counted only now.
+        let written = size.and_then(Result::ok).unwrap_or(0).max(CALL_LIMIT - left);
+        self.fuel = self.fuel.saturating_sub(CALL_COST + written);
+        match tokens.zip(size) {
+            _ if written >= CALL_LIMIT => Err(format!("`{name}!` expands to more than {CALL_LIMIT} tokens")),
+            Some((tokens, Ok(_))) => Ok(tokens),
+            Some((_, Err(_))) => Err(nesting::too_deep(&format!("the expansion of `{name}!`"))),
+            None => Err(format!("no rule of `{name}!` was found to match")),
         }
     }
 

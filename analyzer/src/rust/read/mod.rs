@@ -12,6 +12,7 @@ mod macro_calls;
 mod macro_expressions;
 mod macro_rules;
 mod modules;
+mod nesting;
 mod parse;
 mod paths;
 mod pattern;
@@ -49,6 +50,8 @@ struct Reader<'s> {
     unexpanded: Vec<(Site, syn::Macro)>,
     /// The files being read, outermost first.
     open_files: Vec<PathBuf>,
+    /// How often each file has been read.
+    readings: FxHashMap<PathBuf, usize>,
     names: FxHashSet<Name>,
     /// Counts macro definitions, so that a use finds the latest one before it.
     clock: usize,
@@ -100,6 +103,7 @@ impl Crate {
             pending: Vec::new(),
             unexpanded: Vec::new(),
             open_files: Vec::new(),
+            readings: FxHashMap::default(),
             names: FxHashSet::default(),
             clock: 0,
             fuel: EXPANSION_LIMIT,

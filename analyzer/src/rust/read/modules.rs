@@ -8,8 +8,9 @@ use super::{Reader, Site};
 use crate::flow::Skipped;
 use crate::source::{Error, FileId, Span};
 
-/// Modules can include one file many times over without recursion, so their number is bounded.
 const MODULE_LIMIT: usize = 200_000;
+/// Files that each include the next one twice multiply without recursion.
+const READING_LIMIT: usize = 1000;
 
 impl Reader<'_> {
     pub(super) fn folder_of(&self, file: FileId) -> PathBuf {
@@ -82,8 +83,17 @@ impl Reader<'_> {
             self.krate.skipped.push(Skipped { span, reason, operation: false });
             return Ok(None);
         }
-        if self.open_files.contains(&identity(path)) {
+        let identity = identity(path);
+        if self.open_files.contains(&identity) {
             return Err(Error::at(span, format!("{} includes itself", path.display())));
+        }
+        let readings = self.readings.entry(identity).or_default();
+        *readings += 1;
+        if *readings > READING_LIMIT {
+            return Err(Error::at(
+                span,
+                format!("{} is included more than {READING_LIMIT} times", path.display()),
+            ));
         }
         self.sources.load(path).map(Some).map_err(|error| Error { span: error.span.or(Some(span)), ..error })
     }

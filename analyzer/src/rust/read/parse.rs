@@ -2,15 +2,10 @@
 
 use std::cell::Cell;
 
-use proc_macro2::{LineColumn, TokenStream, TokenTree};
+use proc_macro2::{LineColumn, TokenStream};
 
-use super::edition2015;
+use super::{edition2015, nesting};
 use crate::source::{Error, FileId, Span};
-
-/// syn recurses once for each level, so deeper text is refused before it can overflow the stack.
-const NESTING_LIMIT: usize = 256;
-/// Operators and prefixes nest without brackets, so a run of tokens with no separator is bounded too.
-const RUN_LIMIT: usize = 4096;
 
 /// The files that proc-macro2 has seen, which it tells apart only by where their spans lie.
 #[derive(Default)]
@@ -47,13 +42,8 @@ impl SpanMap {
         };
         self.register(id, &text, first.span());
         let end = Span::new(id, text.trim_end().len()..text.trim_end().len());
-        if may_nest_deeply(&text)
-            && let Some(place) = too_deep(tokens.clone(), 0, 0)
-        {
-            let message = format!(
-                "the code nests deeper than memfence reads: {NESTING_LIMIT} brackets, or {RUN_LIMIT} tokens without a separator"
-            );
-            return Err(Error::at(self.span(place).unwrap_or(end), message));
+        if let Err(place) = nesting::measure(tokens.clone()) {
+            return Err(Error::at(self.span(place).unwrap_or(end), nesting::too_deep("the code")));
         }
         let parsed = match edition {
             Some(2015) => syn::parse2(edition2015::modernize(tokens)),
@@ -108,63 +98,4 @@ fn blank_shebang(text: &str) -> std::borrow::Cow<'_, str> {
         Some(rest) if !rest.trim_start().starts_with('[') => format!("//{rest}").into(),
         _ => text.into(),
     }
-}
-
-/// A quick look at the bytes that spares ordinary files the exact check on their tokens. A closing
-/// bracket or separator inside a literal or comment could hide depth, so those are passed over.
-fn may_nest_deeply(text: &str) -> bool {
-    let (mut depth, mut runs) = (0, vec![0]);
-    let mut total = 0;
-    for line in text.lines() {
-        let code = line.find(['"', '\'', '/']).unwrap_or(line.len());
-        let is_comment = line.trim_start().starts_with("//");
-        for (at, byte) in line.bytes().enumerate().take(if is_comment { 0 } else { line.len() }) {
-            let trusted = at < code || line.len() < 200;
-            match byte {
-                b'(' | b'[' | b'{' => {
-                    depth += 1;
-                    runs.push(0);
-                }
-                b')' | b']' | b'}' if trusted && depth > 0 => {
-                    depth -= 1;
-                    total -= runs.pop().unwrap_or(0);
-                }
-                b';' | b',' if trusted => total -= std::mem::take(&mut runs[depth]),
-                byte if byte.is_ascii_punctuation()
-                    || byte == b' ' && at > 0 && line.as_bytes()[at - 1] != b' ' =>
-                {
-                    runs[depth] += 1;
-                    total += 1;
-                }
-                _ => {}
-            }
-            if depth > NESTING_LIMIT || total > RUN_LIMIT {
-                return true;
-            }
-        }
-    }
-    false
-}
-
-fn too_deep(tokens: TokenStream, depth: usize, outer_run: usize) -> Option<proc_macro2::Span> {
-    let mut run = outer_run;
-    let mut after_block = false;
-    for token in tokens {
-        run = match &token {
-            TokenTree::Punct(punct) if matches!(punct.as_char(), ';' | ',' | '#') => outer_run,
-            TokenTree::Ident(word) if after_block && word != "else" && word != "as" => outer_run,
-            _ => run + 1,
-        };
-        after_block =
-            matches!(&token, TokenTree::Group(group) if group.delimiter() == proc_macro2::Delimiter::Brace);
-        if run - outer_run > RUN_LIMIT || run > 2 * RUN_LIMIT || depth > NESTING_LIMIT {
-            return Some(token.span());
-        }
-        if let TokenTree::Group(group) = token
-            && let Some(place) = too_deep(group.stream(), depth + 1, run)
-        {
-            return Some(place);
-        }
-    }
-    None
 }

@@ -17,6 +17,12 @@ Examples:
 
 Exit status: 0 for no findings or a job done, 1 for findings, 2 where the job could not be done.";
 
+pub const COMPLETION_EXAMPLES: &str = "\
+Examples:
+  memfence completions bash  print the script for ~/.local/share/bash-completion/completions/memfence
+  memfence completions zsh   print the script for a file named _memfence in a folder of $fpath
+  memfence completions fish  print the script for ~/.config/fish/completions/memfence.fish";
+
 #[derive(Parser)]
 #[command(name = "memfence", version, about, after_help = EXAMPLES, max_term_width = 110)]
 pub struct Arguments {

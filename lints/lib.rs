@@ -14,6 +14,8 @@ mod view;
 
 use std::process::ExitCode;
 
+use anyhow::Context;
+
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
@@ -36,7 +38,13 @@ pub fn main() -> ExitCode {
 fn on_big_stacks(
     job: impl FnOnce() -> anyhow::Result<ExitCode> + Send + 'static,
 ) -> anyhow::Result<ExitCode> {
-    rayon::ThreadPoolBuilder::new().stack_size(STACK_BYTES).build_global()?;
-    let thread = std::thread::Builder::new().name("memfence".into()).stack_size(STACK_BYTES).spawn(job)?;
-    thread.join().unwrap_or_else(|_| anyhow::bail!("this is a bug in memfence, and the job was not done"))
+    let refused =
+        || format!("cannot start a thread with {} MiB of address space for its stack", STACK_BYTES >> 20);
+    let pool = rayon::ThreadPoolBuilder::new().stack_size(STACK_BYTES).build_global();
+    pool.map_err(|cause| anyhow::anyhow!("{cause}")).with_context(refused)?;
+    let thread = std::thread::Builder::new().name("memfence".into()).stack_size(STACK_BYTES).spawn(job);
+    thread
+        .with_context(refused)?
+        .join()
+        .unwrap_or_else(|_| anyhow::bail!("this is a bug in memfence, and the job was not done"))
 }

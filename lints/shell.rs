@@ -4,8 +4,8 @@
 //! diagnostics and progress go to standard error, as Cargo's do.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -73,6 +73,16 @@ pub fn print(text: impl AsRef<[u8]>) -> anyhow::Result<()> {
 /// Whether standard output was closed, so that a job which only prints can stop.
 pub fn reader_left() -> bool {
     READER_LEFT.load(Ordering::Relaxed)
+}
+
+/// From now on, Ctrl-C or a request to terminate only sets this flag. A second one ends the process.
+pub fn catch_interruption() -> io::Result<Arc<AtomicBool>> {
+    let interrupted = Arc::new(AtomicBool::new(false));
+    for &signal in signal_hook::consts::TERM_SIGNALS {
+        signal_hook::flag::register_conditional_default(signal, interrupted.clone())?;
+        signal_hook::flag::register(signal, interrupted.clone())?;
+    }
+    Ok(interrupted)
 }
 
 /// Writes to standard error.

@@ -5,15 +5,30 @@ use std::ops::Range;
 
 use codespan_reporting::diagnostic::{Diagnostic, Label};
 use codespan_reporting::files::{self, Files};
-use codespan_reporting::term::{self, termcolor::Buffer};
+use codespan_reporting::term::{self, DisplayStyle, termcolor::Buffer};
 use memfence_analyzer::internal::source::{self, FileId, Sources, Span};
 
 use crate::shell;
 
+/// A longer line is generated code, and would fill the screen.
+const LONGEST_LINE: usize = 400;
+
+/// The start of a line that is too long to show, or else all of it.
+pub fn clipped(line: &str) -> String {
+    let end = line.floor_char_boundary(LONGEST_LINE);
+    line[..end].to_owned() + if end < line.len() { "…" } else { "" }
+}
+
 /// Draws a diagnostic, followed by an empty line.
 pub fn draw(sources: &Sources, diagnostic: &Diagnostic<FileId>, color: bool) -> String {
     let mut buffer = if color { Buffer::ansi() } else { Buffer::no_color() };
-    let config = term::Config { chars: term::Chars::ascii(), ..term::Config::default() };
+    let fits = |label: &Label<FileId>| {
+        let file = sources.file(label.file_id);
+        file.line_text(file.line(label.range.start)).len() <= LONGEST_LINE
+    };
+    let display_style =
+        if diagnostic.labels.iter().all(fits) { DisplayStyle::Rich } else { DisplayStyle::Medium };
+    let config = term::Config { display_style, chars: term::Chars::ascii(), ..term::Config::default() };
     match term::emit_to_write_style(&mut buffer, &config, &Shown(sources), diagnostic) {
         Ok(()) => String::from_utf8_lossy(buffer.as_slice()).into_owned(),
         Err(cause) => format!("{} (the source cannot be shown: {cause})\n", diagnostic.message),
@@ -57,6 +72,10 @@ pub fn print_error(error: &anyhow::Error) {
         Some(located) => shell::eprint(&located.drawing),
         None => print_plain(Diagnostic::error().with_message(format!("{error:#}"))),
     }
+}
+
+pub fn print_warning(message: String) {
+    print_plain(Diagnostic::warning().with_message(message));
 }
 
 /// Prints a diagnostic that has no place on standard error.

@@ -199,3 +199,19 @@ fn a_cat_file_is_the_judge() {
         scratch.memfence(flags).exits(0).says("It costs 10.").says("`order`").says("too weak");
     }
 }
+
+#[test]
+fn copies_of_a_thread_without_a_name_are_told_apart() {
+    let program = "use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+        static FLAGS: [AtomicBool; 2] = [AtomicBool::new(false), AtomicBool::new(false)];
+        fn main() {
+            for me in 0..std::env::args().count() {
+                std::thread::spawn(move || {
+                    FLAGS[me].store(true, Relaxed);
+                    assert!(FLAGS[1 - me].load(Relaxed));
+                });
+            }
+        }";
+    let output = Scratch::with(&[("a.rs", program)]).memfence(["check", "a.rs"]).exits(1);
+    output.says("thread 1 (copy 1)").says("thread 1 (copy 2)").lacks("thread 2");
+}

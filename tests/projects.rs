@@ -2,6 +2,8 @@
 
 pub mod common;
 
+use std::process::Command;
+
 use common::{Output, Scratch, command};
 
 const HANDOVER: &str = include_str!("../fixtures/cli/handover.rs");
@@ -244,4 +246,92 @@ fn the_baseline_survives_moved_code_and_lets_new_findings_through() {
     Output::of(command().current_dir(scratch.path("crates/b"))).exits(0).says("1 in the baseline");
     scratch.write("known.json", scratch.read("known.json").replace("\"version\": 1", "\"version\": 7"));
     scratch.memfence(["check"]).exits(2).says("format version 7");
+}
+
+/// A package with one module for each of these conditions, which has a finding if it is compiled.
+fn conditional(conditions: &[&str]) -> Scratch {
+    let scratch = Scratch::with(&[("p/Cargo.toml", &manifest("p", ""))]);
+    let declare = |(n, condition)| {
+        scratch.write(&format!("p/src/m{n}.rs"), MAILBOX);
+        format!("#[cfg({condition})] pub mod m{n};\n")
+    };
+    scratch.write("p/src/lib.rs", conditions.iter().enumerate().map(declare).collect::<String>());
+    scratch
+}
+
+#[test]
+fn cargos_configuration_gives_the_cfg_values_that_cargo_gives() {
+    let conditions = ["a", "b", "c=\"d\"", "target_arch=\"arm\""];
+    let arm = "target = 'thumbv7em-none-eabi'";
+    for (outer, inner, variable) in [
+        ("build.rustflags = ['--cfg', 'a']", "build.rustflags = ['--cfg=c=\"d\"']", None),
+        ("build.rustflags = '--cfg a'", "build.rustflags = '-C opt-level=1 --cfg b'", None),
+        ("build.rustflags = '--cfg a'", "", Some(("RUSTFLAGS", "--cfg b"))),
+        ("build.rustflags = ['--cfg', 'a']", "", Some(("CARGO_BUILD_RUSTFLAGS", "--cfg b"))),
+        ("build.rustflags = '--cfg a'", "target.'cfg(all())'.rustflags = '--cfg b'", None),
+        ("", "build.rustflags = '--cfg a'\ntarget.'cfg(any())'.rustflags = '--cfg b'", None),
+        (&format!("build.{arm}"), "target.thumbv7em-none-eabi.rustflags = '--cfg a'", None),
+        ("target.'cfg(target_os = \"none\")'.rustflags = '--cfg b'", &format!("[build]\n{arm}"), None),
+        (&format!("build.{arm}"), "", Some(("CARGO_BUILD_TARGET", "aarch64-unknown-none"))),
+        ("", "include = ['more.toml', { path = 'absent.toml', optional = true }]", None),
+    ] {
+        let scratch = conditional(&conditions);
+        scratch.write(".cargo/config.toml", outer);
+        scratch.write("p/.cargo/config.toml", inner);
+        scratch.write("p/.cargo/more.toml", "build.rustflags = '--cfg b'");
+        let run = |mut command: Command| Output::of(command.current_dir(scratch.path("p")).envs(variable));
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["rustc", "--offline", "-Zunstable-options", "--print=cfg"]).env("RUSTC_BOOTSTRAP", "1");
+        cargo.env_remove("RUSTFLAGS").env_remove("CARGO_ENCODED_RUSTFLAGS");
+        let (cfg, ours) = (run(cargo).exits(0).stdout, run(command()).says("under `c11`").stderr);
+        for (n, condition) in conditions.into_iter().enumerate() {
+            let holds = cfg.lines().any(|line| line == condition);
+            assert_eq!(ours.contains(&format!("src/m{n}.rs")), holds, "{condition} with {outer} and {inner}");
+        }
+    }
+}
+
+#[test]
+fn a_target_that_cargos_configuration_names_yields_to_the_flag_and_is_not_lost_in_silence() {
+    let scratch = conditional(&["target_arch = \"arm\""]);
+    scratch.write(".cargo/config.toml", "build.target = ['thumbv7em-none-eabi', 'wasm32-wasip1']");
+    scratch.memfence(["check", "p"]).exits(1).says("only `thumbv7em-none-eabi` is analysed");
+    scratch.memfence(["check", "p", "--target", "riscv"]).exits(0).lacks("build.target");
+    scratch.write(".cargo/config.toml", "build.target = 'board.json'");
+    scratch.memfence(["check", "p"]).says("`board.json`, which is not built into rustc");
+    scratch.write(".cargo/config.toml", "[build]\ntarget = 3");
+    scratch.memfence(["check", "p"]).exits(2).says(".cargo/config.toml:2:");
+}
+
+#[cfg(unix)]
+#[test]
+fn nothing_of_a_project_is_run() {
+    use std::os::unix::fs::PermissionsExt;
+    let scratch = Scratch::default();
+    let root = scratch.root().display();
+    let marks = |name: &str| format!("std::fs::write(\"{root}/ran-{name}\", \"\").unwrap();");
+    scratch.write("Cargo.toml", manifest("p", "[workspace]\n[dependencies]\nm.path = \"m\""));
+    scratch.write("build.rs", format!("fn main() {{ {} }}", marks("script")));
+    scratch.write("src/main.rs", format!("{HANDOVER}m::m!();\n#[test] fn t() {{ {} }}", marks("test")));
+    scratch.write("m/Cargo.toml", manifest("m", "[lib]\nproc-macro = true"));
+    let signature = "pub fn m(t: proc_macro::TokenStream) -> proc_macro::TokenStream";
+    scratch.write("m/src/lib.rs", format!("#[proc_macro] {signature} {{ {} t }}", marks("macro")));
+    let wrapper = scratch.write("wrap", format!("#!/bin/sh\ntouch '{root}/ran-wrapper'\nexec \"$@\"\n"));
+    std::fs::set_permissions(&wrapper, std::fs::Permissions::from_mode(0o755)).unwrap();
+    scratch.write(".cargo/config.toml", "build.rustc-wrapper = './wrap'");
+    scratch.write("c/a.c", HANDOVER_C);
+    scratch.write(
+        "c/compile_commands.json",
+        r#"[{"directory": ".", "file": "a.c", "command": "../wrap cc -c a.c"}]"#,
+    );
+    let ran =
+        || ["script", "macro", "wrapper", "test"].map(|name| scratch.path(&format!("ran-{name}")).exists());
+    for line in ["check --workspace --all-targets", "explain", "report", "fix", "check c", "verify c"] {
+        assert_ne!(scratch.memfence(line.split(' ')).status, 2, "{line}");
+    }
+    scratch.memfence(["verify", "--tests"]).exits(2).says("not supported");
+    assert_eq!(ran(), [false; 4]);
+    // Cargo does run them all, so the marks work.
+    scratch.run(env!("CARGO"), ["test", "--offline", "--target-dir=target"]).exits(0);
+    assert_eq!(ran(), [true; 4]);
 }

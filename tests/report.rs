@@ -132,3 +132,15 @@ fn luminance(color: &str) -> f64 {
         |value: f64| if value <= 0.04045 { value / 12.92 } else { ((value + 0.055) / 1.055).powf(2.4) };
     channels.zip([0.2126, 0.7152, 0.0722]).map(|(value, weight)| weight * linear(value / 255.0)).sum()
 }
+
+#[test]
+fn many_programs_are_folded() {
+    let scratch = common::Scratch::with(&[("weak.rs", include_str!("../fixtures/cli/handover.rs"))]);
+    for number in 0..20 {
+        scratch.write(&format!("clean{number}.rs"), "fn main() {}");
+    }
+    let report = scratch.memfence(["report", "--output", "-", "."]).exits(0);
+    report
+        .says("<details open><summary>Programs with findings (1)")
+        .says("<details><summary>Programs without findings (20)");
+}

@@ -38,7 +38,11 @@ pub enum Command {
     #[command(after_help = run::EXAMPLES)]
     Run(run::Arguments),
     /// Print the script that completes memfence's commands in a shell
-    Completions { shell: clap_complete::Shell },
+    #[command(after_help = crate::arguments::COMPLETION_EXAMPLES)]
+    Completions {
+        /// The shell that reads the script
+        shell: clap_complete::Shell,
+    },
 }
 
 impl Command {

@@ -7,7 +7,7 @@ use anyhow::{Context as _, bail};
 use memfence_analyzer::internal::source::SourceFile;
 
 use super::cargo::{self, Packages, Wanted};
-use super::{Context, Kind, Program, Unit, absolute, c, shown};
+use super::{Context, Kind, Needs, Program, Selection, Unit, absolute, c, shown};
 
 /// What the paths hold. Every path here is absolute.
 #[derive(Default)]
@@ -71,31 +71,35 @@ impl Found {
         Ok(holds_any)
     }
 
-    pub fn into_units(self, context: &Context) -> anyhow::Result<Vec<Unit>> {
-        let mut packages = Packages::default();
-        let mut units = Vec::new();
-        for folder in &self.packages {
-            units.extend(cargo::units(folder, &mut packages, context)?);
+    pub fn into_units(self, selection: &Selection, needs: Needs) -> anyhow::Result<Vec<Unit>> {
+        let (mut rust, mut units) = (self.rust, Vec::new());
+        if !self.packages.is_empty() || rust.iter().any(|file| cargo::package_around(file).is_some()) {
+            let context = Context::new(selection, needs, &cargo::Config::load()?);
+            let mut packages = Packages::default();
+            for folder in &self.packages {
+                units.extend(cargo::units(folder, &mut packages, &context)?);
+            }
+            units.extend(take_modules(&mut rust, &mut packages, &context)?);
         }
-        units.extend(rust_units(self.rust, &mut packages, context)?);
-        units.extend(
-            c::programs(self.c, &self.databases, context)?.into_iter().map(Program::C).map(Unit::loose),
-        );
-        units.extend(self.litmus.iter().map(|path| Unit::loose(Program::Litmus(shown(path)))));
+        let context = Context::new(selection, needs, &cargo::Config::default());
+        let program =
+            |root: PathBuf| Program::Rust { root: shown(&root), config: cargo::loose_config(&context) };
+        let mut programs: Vec<Program> = roots(rust, &submodules).into_iter().map(program).collect();
+        programs.extend(c::programs(self.c, &self.databases, &context)?.into_iter().map(Program::C));
+        programs.extend(self.litmus.iter().map(|path| Program::Litmus(shown(path))));
+        units.extend(programs.into_iter().map(|program| context.loose(program)));
         Ok(units)
     }
 }
 
 /// A module of a package means little alone, so it is analysed as a part of its target.
-fn rust_units(
-    mut files: Vec<PathBuf>,
+fn take_modules(
+    files: &mut Vec<PathBuf>,
     packages: &mut Packages,
     context: &Context,
 ) -> anyhow::Result<Vec<Unit>> {
-    let around = |file: &PathBuf| {
-        file.ancestors().find(|folder| folder.join("Cargo.toml").is_file()).map(Path::to_owned)
-    };
-    let folders: BTreeSet<PathBuf> = files.iter().filter_map(around).collect();
+    let folders: BTreeSet<PathBuf> =
+        files.iter().filter_map(|file| cargo::package_around(file)).map(Path::to_owned).collect();
     let mut units = Vec::new();
     for folder in folders {
         let Ok(package) = packages.package(&folder) else { continue };
@@ -116,8 +120,6 @@ fn rust_units(
             }
         }
     }
-    let program = |root: PathBuf| Program::Rust { root: shown(&root), config: cargo::loose_config(context) };
-    units.extend(roots(files, &submodules).into_iter().map(program).map(Unit::loose));
     Ok(units)
 }
 

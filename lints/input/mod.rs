@@ -61,6 +61,8 @@ pub enum Program {
 #[derive(Clone)]
 pub struct Unit {
     pub program: Program,
+    /// What decided its `cfg` values.
+    pub platform: Platform,
     /// The Cargo target that it is, if any.
     pub origin: Option<(Arc<Package>, Target)>,
     /// The files that the user named, where those are only some modules of the program.
@@ -68,10 +70,6 @@ pub struct Unit {
 }
 
 impl Unit {
-    fn loose(program: Program) -> Self {
-        Self { program, origin: None, only: None }
-    }
-
     /// The file that it starts from.
     pub fn root(&self) -> &Path {
         match &self.program {
@@ -108,12 +106,27 @@ impl Unit {
     }
 }
 
-/// What every program of a run shares.
+/// What the programs of a run share.
 struct Context<'a> {
     selection: &'a Selection,
     needs: Needs<'a>,
     platform: Platform,
     cfg: BTreeSet<Cfg>,
+}
+
+impl<'a> Context<'a> {
+    fn new(selection: &'a Selection, needs: Needs<'a>, config: &cargo::Config) -> Self {
+        let configured = || config.platform().unwrap_or_else(Platform::host).for_model(needs.model);
+        let platform = selection.target.unwrap_or_else(configured);
+        let mut cfg = platform.cfg();
+        cfg.extend(config.cfg(platform).into_iter().chain(selection.cfg.iter().cloned()));
+        Self { selection, needs, platform, cfg }
+    }
+
+    /// A program that is in no package.
+    fn loose(&self, program: Program) -> Unit {
+        Unit { program, platform: self.platform, origin: None, only: None }
+    }
 }
 
 impl Selection {
@@ -122,17 +135,8 @@ impl Selection {
         given.or_else(|| Some(self.target?.hardware()?.name()))
     }
 
-    /// The platform that decides the `cfg` values, given the name passed to `--model`.
-    pub fn platform(&self, model: Option<&str>) -> Platform {
-        self.target.unwrap_or_else(|| Platform::for_model(model))
-    }
-
     /// The programs, in a fixed order. There is at least one.
     pub fn resolve(&self, needs: Needs<'_>) -> anyhow::Result<Vec<Unit>> {
-        let platform = self.platform(needs.model);
-        let mut cfg = platform.cfg();
-        cfg.extend(platform::cfg_from_rustflags().into_iter().chain(self.cfg.iter().cloned()));
-        let context = Context { selection: self, needs, platform, cfg };
         let mut found = loose::Found::default();
         if let Some(manifest) = &self.cargo.manifest_path {
             if !manifest.is_file() || !manifest.ends_with("Cargo.toml") {
@@ -143,7 +147,7 @@ impl Selection {
             found.add_path(&current_project()?)?;
         }
         self.paths.iter().try_for_each(|path| found.add_path(path))?;
-        let units = found.into_units(&context)?;
+        let units = found.into_units(self, needs)?;
         if units.is_empty() {
             bail!("there is nothing to analyse: no package has a target of the selected kind");
         }
@@ -155,8 +159,7 @@ impl Selection {
 }
 
 fn current_project() -> anyhow::Result<PathBuf> {
-    let manifest =
-        CURRENT_FOLDER.ancestors().map(|folder| folder.join("Cargo.toml")).find(|path| path.is_file());
+    let manifest = cargo::package_around(&CURRENT_FOLDER).map(|folder| folder.join("Cargo.toml"));
     manifest.or_else(|| c::database_in(&CURRENT_FOLDER)).with_context(|| {
         format!(
             "there is no Cargo.toml in {} or above it: name a file or a folder, such as `.`",

@@ -64,11 +64,10 @@ impl Platform {
         Self(ALL_BUILTINS.iter().min_by_key(difference).expect("some target is built in"))
     }
 
-    /// The platform to assume for a model: this machine, unless the model is of other hardware.
-    pub fn for_model(model: Option<&str>) -> Self {
-        let host = Self::host();
+    /// The platform to assume for a model: this one, unless the model is of other hardware.
+    pub fn for_model(self, model: Option<&str>) -> Self {
         let hardware = model.and_then(|name| Self::named(name).ok());
-        hardware.filter(|platform| platform.hardware() != host.hardware()).unwrap_or(host)
+        hardware.filter(|platform| platform.hardware() != self.hardware()).unwrap_or(self)
     }
 
     pub fn triple(self) -> &'static str {
@@ -144,21 +143,6 @@ pub fn parse_cfg(text: &str) -> Result<Cfg, String> {
         return Err("expected `name` or `name=\"value\"`".into());
     }
     Ok((name.to_owned(), value.map(|value| value.trim().trim_matches('"').to_owned())))
-}
-
-/// The `--cfg` flags that Cargo would take from the environment.
-pub fn cfg_from_rustflags() -> Vec<Cfg> {
-    let flags: Vec<String> = match std::env::var("CARGO_ENCODED_RUSTFLAGS") {
-        Ok(encoded) => encoded.split('\x1f').map(str::to_owned).collect(),
-        Err(_) => {
-            std::env::var("RUSTFLAGS").unwrap_or_default().split_whitespace().map(str::to_owned).collect()
-        }
-    };
-    let values = flags.iter().enumerate().filter_map(|(index, flag)| match flag.strip_prefix("--cfg")? {
-        "" => flags.get(index + 1).map(String::as_str),
-        rest => rest.strip_prefix('='),
-    });
-    values.filter_map(|value| parse_cfg(value).ok()).collect()
 }
 
 #[cfg(test)]

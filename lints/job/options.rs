@@ -55,10 +55,6 @@ impl Options {
         self.model.as_deref()
     }
 
-    pub fn platform(&self) -> Platform {
-        self.selection.platform(self.model())
-    }
-
     /// The settings of a program's package, with the command line on top.
     pub(super) fn policy(&self, unit: &Unit) -> anyhow::Result<Policy> {
         let mut policy =

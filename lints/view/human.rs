@@ -67,6 +67,7 @@ fn edit(message: &Message, color: bool) -> String {
                 '-' => ("\x1b[31m", "\x1b[0m"),
                 _ => ("\x1b[32m", "\x1b[0m"),
             };
+            let line = snippet::clipped(line);
             _ = write!(text, "\n{number:>0$} {on}{sign} {line}{off}", width.unwrap_or(0));
         }
     }

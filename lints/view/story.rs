@@ -22,18 +22,23 @@ impl<'a> Story<'a> {
             .map_or_else(|| self.title(access.thread), |_| format!("thread {}", access.thread + 1))
     }
 
-    /// The name of the code that every thread runs, if they all run the same.
+    /// The name of the code that every thread runs, if they all run the same and it has one.
     pub fn common_name(&self) -> Option<String> {
         let [first, rest @ ..] = &self.0.threads[..] else { return None };
-        rest.iter().all(|other| other == first).then(|| code(first))
+        (rest.iter().all(|other| other == first) && !is_numbered(first)).then(|| code(first))
     }
 
     /// A thread's name, with a number where another has the same.
     pub fn title(&self, index: usize) -> String {
         let threads = &self.0.threads;
         let name = code(&threads[index]);
-        match threads.iter().filter(|other| **other == threads[index]).count() {
+        let copies = |among: &[String]| among.iter().filter(|other| **other == threads[index]).count();
+        match copies(threads) {
             1 => name,
+            // A number of the cycle's own could be taken for one of the program's.
+            _ if threads.iter().any(|name| is_numbered(name)) => {
+                format!("{name} (copy {})", copies(&threads[..=index]))
+            }
             _ => format!("{name} (thread {})", index + 1),
         }
     }
@@ -149,6 +154,11 @@ impl<'a> Story<'a> {
         };
         self.edges().enumerate().map(step).collect()
     }
+}
+
+/// Whether a thread has no name but its number in the program.
+fn is_numbered(name: &str) -> bool {
+    name.starts_with("thread ")
 }
 
 pub fn verb(access: &CycleAccess) -> &'static str {

@@ -51,7 +51,10 @@ impl Output {
 /// The `memfence` binary, set to run in the repository's root.
 pub fn command() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_memfence"));
-    command.current_dir(repository()).env_remove("CARGO_TERM_COLOR");
+    command.current_dir(repository());
+    for setting in ["CARGO_TERM_COLOR", "CARGO_BUILD_TARGET", "CARGO_ENCODED_RUSTFLAGS", "RUSTFLAGS"] {
+        command.env_remove(setting);
+    }
     command
 }
 

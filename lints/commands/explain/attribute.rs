@@ -6,7 +6,7 @@ use memfence_analyzer::internal::annotated::{self, Chosen, Explained, Plan};
 use memfence_analyzer::internal::source::{Error, Sources};
 use memfence_analyzer::internal::target::Target;
 
-use crate::input::{Platform, Program};
+use crate::input::Program;
 use crate::job::Checked;
 use crate::snippet;
 use crate::view::words::{code, count, list};
@@ -17,11 +17,11 @@ pub struct Item {
     pub parts: Vec<(String, Vec<String>)>,
 }
 
-pub fn items(results: &[Checked], platform: Platform) -> Vec<Item> {
+pub fn items(results: &[Checked]) -> Vec<Item> {
     let (mut items, mut seen) = (Vec::new(), BTreeSet::new());
     for Checked { task, sources, analysis, .. } in results {
         let Program::Rust { config, .. } = &task.unit.program else { continue };
-        let holds = |predicate: &str| platform.matches(&format!("cfg({predicate})"), &config.cfg);
+        let holds = |predicate: &str| task.unit.platform.matches(&format!("cfg({predicate})"), &config.cfg);
         let found =
             annotated::explain(sources, &analysis.annotated, &holds).into_iter().map(|it| item(sources, it));
         items.extend(found.filter(|item| seen.insert(item.title.clone())));

@@ -64,7 +64,6 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         shell::print(page)?;
         return Ok(ExitCode::SUCCESS);
     }
-    let platform = arguments.options.platform();
     let outcome =
         Job { list_cycles: arguments.all.then_some(MAX_CYCLES), ..Job::new(arguments.options) }.run()?;
     if outcome.results.is_empty() {
@@ -77,7 +76,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let summary = Summary::of(&outcome.results);
     let prose = |page: Page| match arguments.cycle {
         Some(_) => page.cycles(&accounts),
-        None => page.whole(&accounts, &attribute::items(&outcome.results, platform), &summary),
+        None => page.whole(&accounts, &attribute::items(&outcome.results), &summary),
     };
     shell::print(match arguments.format {
         Format::Text => prose(Page::text()),

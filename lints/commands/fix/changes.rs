@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use memfence_analyzer::internal::rewrite;
 use memfence_analyzer::internal::source::{Edit, SourceFile, Sources};
 use similar::TextDiff;
@@ -100,9 +101,12 @@ impl Changes {
     }
 
     /// Writes every file, each in one step. Whatever is likely to fail is done before the first.
-    pub fn write(&self) -> anyhow::Result<()> {
-        let stage =
-            |change: &Change| Staged::new(&change.original.path, &change.original.encode(&change.text)?);
+    /// An interruption is heeded only until then, so it leaves all changed or none.
+    pub fn write(&self, interrupted: &AtomicBool) -> anyhow::Result<()> {
+        let stage = |change: &Change| {
+            ensure!(!interrupted.load(Ordering::Relaxed), "the fix was interrupted");
+            Staged::new(&change.original.path, &change.original.encode(&change.text)?)
+        };
         let staged =
             self.0.values().map(stage).collect::<anyhow::Result<Vec<_>>>().context("no file was changed")?;
         self.0.values().try_for_each(Change::require_writable).context("no file was changed")?;
@@ -138,22 +142,35 @@ impl Change {
 mod tests {
     use super::*;
 
-    #[test]
-    fn no_file_is_written_if_one_changed_since_it_was_read() {
-        let folder = tempfile::tempdir().unwrap();
-        let paths = ["a.c", "b.c"].map(|name| folder.path().join(name));
-        let mut changes = Changes::default();
-        for path in &paths {
-            fs::write(path, "old").unwrap();
+    /// Changes two files, after `meanwhile` has had the second. Gives the error, and what the folder then holds.
+    fn failed_write(meanwhile: impl Fn(&Path), interrupted: bool) -> (String, Vec<String>) {
+        let (folder, mut changes) = (tempfile::tempdir().unwrap(), Changes::default());
+        for path in ["a.c", "b.c"].map(|name| folder.path().join(name)) {
+            fs::write(&path, "old").unwrap();
             changes.0.insert(
                 path.clone(),
-                Change { original: SourceFile::read(path).unwrap(), text: "new".into() },
+                Change { original: SourceFile::read(&path).unwrap(), text: "new".into() },
             );
         }
-        fs::write(&paths[1], "the user's").unwrap();
-        let error = format!("{:#}", changes.write().unwrap_err());
+        meanwhile(&folder.path().join("b.c"));
+        let error = changes.write(&AtomicBool::new(interrupted)).unwrap_err();
+        let files = folder.path().read_dir().unwrap().map(|entry| fs::read_to_string(entry.unwrap().path()));
+        let mut texts: Vec<String> = files.map(Result::unwrap).collect();
+        texts.sort();
+        (format!("{error:#}"), texts)
+    }
+
+    #[test]
+    fn no_file_is_written_if_one_changed_since_it_was_read() {
+        let (error, texts) = failed_write(|path| fs::write(path, "the user's").unwrap(), false);
         assert!(error.contains("no file was changed") && error.contains("b.c changed while"), "{error}");
-        assert_eq!(paths.map(|path| fs::read_to_string(path).unwrap()), ["old", "the user's"]);
-        assert_eq!(folder.path().read_dir().unwrap().count(), 2);
+        assert_eq!(texts, ["old", "the user's"]);
+    }
+
+    #[test]
+    fn an_interruption_leaves_nothing_behind() {
+        let (error, texts) = failed_write(|_| {}, true);
+        assert_eq!(error, "no file was changed: the fix was interrupted");
+        assert_eq!(texts, ["old", "old"]);
     }
 }

@@ -70,7 +70,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
             if !arguments.allow_dirty {
                 git::require_clean(&outcome.results, &changes)?;
             }
-            changes.write()?;
+            changes.write(&*shell::catch_interruption()?)?;
         }
     }
     view::print(arguments.message_format, &outcome.results, outcome.is_complete())?;

@@ -24,7 +24,6 @@ use crate::view::words::{count, escape, list, sentence};
 /// Beyond one for each remedy, a finding shows no more cycles than this.
 const DRAWN_CYCLES: usize = 8;
 const CONTEXT_LINES: usize = 1;
-const LONGEST_LINE: usize = 400;
 
 type Line = (FileId, usize);
 
@@ -257,6 +256,5 @@ fn steps(trace: Trace) -> String {
 }
 
 fn shown(line: &str) -> String {
-    let end = line.floor_char_boundary(LONGEST_LINE);
-    escape(&line[..end]) + if end < line.len() { "…" } else { "" }
+    escape(&snippet::clipped(line))
 }

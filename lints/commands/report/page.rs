@@ -16,6 +16,8 @@ const STYLE: &str = include_str!("page.css");
 
 /// A longer list starts folded.
 const OPEN_ITEMS: usize = 12;
+/// With more programs than this, their verdicts become lists and their tables start folded.
+const OPEN_PROGRAMS: usize = 3;
 
 const GUIDE: &str = "<details class=\"guide\"><summary>How to read this report</summary>
 <p>Compilers and processors may carry out a thread's accesses to memory out of order. Each drawing is a
@@ -40,10 +42,7 @@ pub fn page(outcome: &Outcome, comparisons: &[Vec<Comparison>]) -> String {
         "<p>{}</p>",
         inline(&parts.iter().flatten().map(|it| sentence(it)).collect::<Vec<_>>().join(" "))
     );
-    for account in &accounts {
-        let name = inline(&account.name());
-        _ = writeln!(body, "<p><strong>{name}.</strong> {}</p>", inline(&account.verdict()));
-    }
+    body += &verdicts(&accounts);
     let skipped = summary.skipped.iter().map(|(sources, skipped)| {
         format!(
             "<code>{}</code>: {}",
@@ -61,7 +60,9 @@ pub fn page(outcome: &Outcome, comparisons: &[Vec<Comparison>]) -> String {
         );
     }
     body += GUIDE;
-    body.extend(accounts.iter().zip(comparisons).map(|(account, rows)| table(account, rows)));
+    let compared = accounts.iter().zip(comparisons).filter(|(_, rows)| !rows.is_empty());
+    body +=
+        &fold_many("Plans on each target", compared.map(|(account, rows)| table(account, rows)).collect());
     if sections.len() > 1 {
         _ = write!(
             body,
@@ -89,6 +90,27 @@ fn verdict(outcome: &Outcome, summary: &Summary, findings: usize) -> String {
     }
 }
 
+/// Among many programs, those with findings come first and apart.
+fn verdicts(accounts: &[Account]) -> String {
+    let line = |account: &Account| {
+        format!("<strong>{}.</strong> {}", inline(&account.name()), inline(&account.verdict()))
+    };
+    if accounts.len() <= OPEN_PROGRAMS {
+        return accounts.iter().map(|account| format!("<p>{}</p>\n", line(account))).collect();
+    }
+    let lines =
+        |clean| accounts.iter().filter(|it| it.checked.reported.is_empty() == clean).map(line).collect();
+    folded("Programs with findings", "ul", lines(false))
+        + &folded("Programs without findings", "ul", lines(true))
+}
+
+fn fold_many(title: &str, tables: Vec<String>) -> String {
+    match tables.len() {
+        ..=OPEN_PROGRAMS => tables.concat(),
+        number => format!("<details><summary>{title} ({number})</summary>\n{}</details>\n", tables.concat()),
+    }
+}
+
 fn folded(title: &str, tag: &str, items: Vec<String>) -> String {
     if items.is_empty() {
         return String::new();
@@ -102,9 +124,6 @@ fn folded(title: &str, tag: &str, items: Vec<String>) -> String {
 }
 
 fn table(account: &Account, rows: &[Comparison]) -> String {
-    if rows.is_empty() {
-        return String::new();
-    }
     let row = |row: &Comparison| {
         let (name, remedies) = (row.target.name(), inline(&row.remedies));
         let current = if name == account.checked.analysis.model { " aria-current=\"true\"" } else { "" };

@@ -76,7 +76,7 @@ fn run_file(path: &Path, model: Option<&BuiltIn>, compiler: &[String], rounds: u
     shell::print(histogram::text(&test, &observed.results, start.elapsed()))?;
 
     if test.threads.len() > 1 && observed.abreast < rounds / 10 {
-        warn(format!(
+        snippet::print_warning(format!(
             "the {} threads of {} ran side by side in only {} of {rounds} rounds, so weak outcomes may be missing",
             test.threads.len(),
             test.name,
@@ -86,10 +86,6 @@ fn run_file(path: &Path, model: Option<&BuiltIn>, compiler: &[String], rounds: u
     Ok(judge(&test, model.unwrap_or(test.architecture.default_model()), &observed))
 }
 
-fn warn(message: String) {
-    snippet::print_plain(Diagnostic::warning().with_message(message));
-}
-
 /// Reports each state that the model forbids, and returns whether there is one.
 fn judge(test: &Test, model: &dyn Model, observed: &Observed) -> bool {
     let (name, model_name) = (&test.name, model.name());
@@ -97,7 +93,7 @@ fn judge(test: &Test, model: &dyn Model, observed: &Observed) -> bool {
         Ok(allowed) if !allowed.undefined => allowed,
         unjudged => {
             let reason = unjudged.map_or_else(|error| error.message, |_| "it has a data race".into());
-            warn(format!("`{model_name}` cannot judge the outcomes of {name}: {reason}"));
+            snippet::print_warning(format!("`{model_name}` cannot judge the outcomes of {name}: {reason}"));
             return false;
         }
     };
@@ -107,7 +103,7 @@ fn judge(test: &Test, model: &dyn Model, observed: &Observed) -> bool {
     {
         let seen = format!("{name} ended in `{}` in {count} rounds", test.show_state(state));
         if let Some(bound) = allowed.bound {
-            warn(format!(
+            snippet::print_warning(format!(
                 "{seen}, which `{model_name}` forbids unless a loop repeats more than {bound} times"
             ));
         } else {

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 
 use memfence_analyzer::internal::source::{Error, Sources, Span};
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 
+use crate::input::{absolute, shown};
 use crate::snippet;
 
 #[derive(Debug, Default, Deserialize)]
@@ -109,7 +111,7 @@ impl DependencyEntry {
                 DependencyTable { version: Some(version.clone()), ..Default::default() }
             }
             Self::Table(table) => {
-                let path = table.path.as_ref().map(|path| crate::input::absolute(&folder.join(path)));
+                let path = table.path.as_ref().map(|path| absolute(&folder.join(path)));
                 DependencyTable { path, ..table.clone() }
             }
         }
@@ -119,24 +121,25 @@ impl DependencyEntry {
 impl Manifest {
     /// Reads the manifest in a folder, whose path is absolute.
     pub fn read(folder: &Path) -> anyhow::Result<Self> {
-        let mut sources = Sources::default();
-        let file = sources.load(&crate::input::shown(&folder.join("Cargo.toml")))?;
-        let error = match toml::from_str::<Self>(&sources.file(file).text) {
-            Ok(manifest) if manifest.package.is_some() || manifest.workspace.is_some() => {
-                return Ok(Self { folder: folder.to_owned(), ..manifest });
-            }
-            Ok(_) => {
-                Error::at(Span::new(file, 0..0), "the manifest has neither `[package]` nor `[workspace]`")
-            }
-            Err(error) => Error::at(
-                Span::new(file, error.span().unwrap_or(0..0)),
-                format!("the manifest is not valid: {}", error.message()),
-            ),
-        };
-        Err(snippet::locate(&sources, error))
+        let manifest =
+            Self { folder: folder.to_owned(), ..read_toml(&folder.join("Cargo.toml"), "the manifest")? };
+        if manifest.package.is_none() && manifest.workspace.is_none() {
+            anyhow::bail!("{} has neither `[package]` nor `[workspace]`", shown(&manifest.path()).display());
+        }
+        Ok(manifest)
     }
 
     pub fn path(&self) -> PathBuf {
         self.folder.join("Cargo.toml")
     }
+}
+
+/// `what` names the file in an error.
+pub fn read_toml<T: DeserializeOwned>(path: &Path, what: &str) -> anyhow::Result<T> {
+    let mut sources = Sources::default();
+    let file = sources.load(&shown(path))?;
+    toml::from_str(&sources.file(file).text).map_err(|error| {
+        let span = Span::new(file, error.span().unwrap_or(0..0));
+        snippet::locate(&sources, Error::at(span, format!("{what} is not valid: {}", error.message())))
+    })
 }

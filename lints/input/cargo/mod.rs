@@ -1,5 +1,6 @@
 //! Cargo packages: which packages, targets and features the flags select.
 
+mod config;
 mod features;
 mod manifest;
 mod package;
@@ -17,6 +18,7 @@ use anyhow::bail;
 use memfence_analyzer::internal::rust;
 
 use super::{Context, Program, Unit, shown};
+pub use config::Config;
 use features::Activation;
 pub use package::Package;
 use package::Usage;
@@ -106,6 +108,11 @@ impl Flags {
     }
 }
 
+/// The nearest folder with a manifest, at or above a path.
+pub fn package_around(path: &Path) -> Option<&Path> {
+    path.ancestors().find(|folder| folder.join("Cargo.toml").is_file())
+}
+
 /// The configuration of a Rust file that is in no package.
 pub fn loose_config(context: &Context) -> rust::Config {
     let flags = &context.selection.cargo;
@@ -172,7 +179,7 @@ pub fn configure(
             Some(_) => {}
             None => {
                 let program = Program::Rust { root: shown(&target.root), config: graph.root_config(&wanted) };
-                units.push(Unit { program, origin: Some((wanted.package, wanted.target)), only: None });
+                units.push(Unit { origin: Some((wanted.package, wanted.target)), ..context.loose(program) });
             }
         }
     }

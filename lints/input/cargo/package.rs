@@ -40,12 +40,12 @@ pub struct Dependency {
 }
 
 impl Package {
-    /// `root` is the manifest of its workspace. Without one, inherited values get defaults.
-    pub fn new(manifest: &Manifest, root: Option<&Manifest>) -> anyhow::Result<Self> {
+    /// `root` is the manifest of its workspace. What that does not give to inherit gets a default.
+    pub fn new(manifest: &Manifest, root: &Manifest) -> anyhow::Result<Self> {
         let path = shown(&manifest.path());
         let table =
             manifest.package.as_ref().with_context(|| format!("{} has no `[package]`", path.display()))?;
-        let workspace = root.and_then(|root| root.workspace.as_ref());
+        let workspace = root.workspace.as_ref();
         let field = |name: &str, own: &Option<toml::Value>, absent: &str, lost: &str| match own {
             None => absent.to_owned(),
             Some(toml::Value::String(value)) => value.clone(),
@@ -53,7 +53,7 @@ impl Package {
         };
         let edition = field("edition", &table.edition, "2015", "2021");
         let dependencies = dependencies(manifest, root);
-        let shared = root.zip(workspace).map(|(root, workspace)| (root.path(), &workspace.metadata));
+        let shared = workspace.map(|workspace| (root.path(), &workspace.metadata));
         let settings = shared.into_iter().chain([(manifest.path(), &table.metadata)]);
         Ok(Self {
             name: table.name.clone(),
@@ -80,7 +80,7 @@ impl Dependency {
     }
 }
 
-fn dependencies(manifest: &Manifest, root: Option<&Manifest>) -> Vec<Dependency> {
+fn dependencies(manifest: &Manifest, root: &Manifest) -> Vec<Dependency> {
     let mut found = Vec::new();
     let mut add = |platform: Option<&String>, tables: [&Dependencies; 3]| {
         for (usage, entries) in [Usage::Normal, Usage::Development, Usage::Build].into_iter().zip(tables) {
@@ -98,8 +98,7 @@ fn dependencies(manifest: &Manifest, root: Option<&Manifest>) -> Vec<Dependency>
 }
 
 /// Applies `workspace = true`, and the workspace's `[patch]` where that names a path.
-fn inherit(key: &str, mut own: DependencyTable, root: Option<&Manifest>) -> DependencyTable {
-    let Some(root) = root else { return own };
+fn inherit(key: &str, mut own: DependencyTable, root: &Manifest) -> DependencyTable {
     let shared = root.workspace.as_ref().and_then(|workspace| workspace.dependencies.get(key));
     if let Some(shared) = shared.filter(|_| own.workspace) {
         let shared = shared.table(&root.folder);

@@ -26,9 +26,7 @@ struct Locked {
 
 impl Registry {
     pub fn new(workspace: &Path) -> Self {
-        let home = std::env::var_os("CARGO_HOME").map(PathBuf::from);
-        let sources =
-            home.or_else(|| Some(std::env::home_dir()?.join(".cargo"))).map(|h| h.join("registry/src"));
+        let sources = super::config::home().map(|home| home.join("registry/src"));
         let entries =
             |folder: PathBuf| folder.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
         let named = |path: PathBuf| Some((path.file_name()?.to_str()?.to_owned(), path));

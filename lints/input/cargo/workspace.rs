@@ -25,7 +25,7 @@ impl Packages {
 
     pub fn package(&mut self, folder: &Path) -> anyhow::Result<Arc<Package>> {
         if !self.packages.contains_key(folder) {
-            let package = Package::new(&*self.manifest(folder)?, Some(&*self.root(folder)?))?;
+            let package = Package::new(&*self.manifest(folder)?, &*self.root(folder)?)?;
             self.packages.insert(folder.to_owned(), Arc::new(package));
         }
         Ok(self.packages[folder].clone())

@@ -113,9 +113,6 @@ fn a_file_that_cannot_be_read_is_left_alone_with_the_cause() {
         scratch.memfence(["fix", "a.rs"]).exits(2).says(cause);
         assert_eq!(fs::read(path).unwrap(), bytes);
     }
-    let scratch = Scratch::default();
-    fs::File::create(scratch.path("huge.c")).unwrap().set_len(65 << 20).unwrap();
-    scratch.memfence(["fix", "huge.c"]).exits(2).says("limit of 64 MiB");
 }
 
 #[cfg(unix)]

@@ -94,3 +94,7 @@ fn detached<T: Send>(job: impl FnOnce() -> T + Send) -> syn::Result<T> {
     });
     result.map_err(|cause| syn::Error::new(Span::call_site(), format!("memfence's analysis failed: {cause}")))
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/macro.md")]
+struct Manual;

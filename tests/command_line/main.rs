@@ -1,6 +1,15 @@
-//! The command line as a whole: commands, help, exit statuses, colour and pipes.
+//! The command line as a whole: commands, help, exit statuses, colour, pipes, limits and the manual.
 
+#[cfg(target_os = "linux")]
+mod capped;
+#[path = "../common/mod.rs"]
 pub mod common;
+#[cfg(target_os = "linux")]
+mod fuzz;
+#[cfg(target_os = "linux")]
+mod limits;
+#[cfg(unix)]
+mod manual;
 
 use std::process::{Command, Stdio};
 
@@ -43,20 +52,6 @@ fn a_mistake_is_named_and_means_that_the_job_was_not_done() {
 }
 
 #[test]
-fn every_example_in_the_help_is_a_valid_command_line() {
-    let empty = Scratch::default();
-    for name in ["help", "check", "fix", "explain", "report"] {
-        let help = memfence(if name == "help" { vec![name] } else { vec![name, "--help"] }).exits(0).stdout;
-        let examples = help.split_once("Examples:\n").unwrap().1.lines().take_while(|line| !line.is_empty());
-        for example in examples {
-            let typed = example.trim().split("  ").next().unwrap();
-            let words = typed.split(' ').skip_while(|&word| word != "memfence").skip(1);
-            empty.memfence(words).lacks("Usage:").lacks("try '--help'");
-        }
-    }
-}
-
-#[test]
 fn completions_know_the_commands_and_their_flags() {
     for shell in ["bash", "zsh", "fish"] {
         memfence(["completions", shell]).exits(0).says("explain").says("allow-dirty");
@@ -81,7 +76,13 @@ fn a_closed_pipe_changes_no_exit_status() {
         (&["check", "--message-format", "json", HANDOVER], 1),
         (&["fix", "--diff", HANDOVER], 0),
         (&["explain", HANDOVER], 0),
+        (&["report", "--output", "-", HANDOVER], 0),
+        (&["verify", HANDOVER], 1),
+        (&["simulate", "fixtures/litmus/paper"], 0),
+        (&["generate", "--arch", "X86", "PodWR Fre PodWR Fre"], 0),
         (&["completions", "bash"], 0),
+        (&["--help"], 0),
+        (&["missing.rs"], 2),
     ] {
         let closed = || Stdio::from(std::io::pipe().unwrap().1);
         let exit = command().args(arguments).stdout(closed()).stderr(closed()).status().unwrap();
@@ -93,29 +94,23 @@ fn a_closed_pipe_changes_no_exit_status() {
 fn the_pre_commit_hook_checks_a_workspace() {
     let hooks = std::fs::read_to_string(repository().join(".pre-commit-hooks.yaml")).unwrap();
     let entry = hooks.lines().find_map(|line| line.trim().strip_prefix("entry: memfence ")).unwrap();
-    let source = include_str!("../fixtures/cli/handover.rs");
+    let source = include_str!("../../fixtures/cli/handover.rs");
     let package = Scratch::with(&[("Cargo.toml", "[package]\nname = \"a\""), ("src/main.rs", source)]);
     package.memfence(entry.split(' ')).exits(1).says("src/main.rs");
 }
 
 #[test]
-fn the_examples_in_the_manual_work() {
-    let page = |name: &str| std::fs::read_to_string(repository().join("docs").join(name)).unwrap();
-    let pages = page("commands.md") + &page("reports.md");
-    let lines: Vec<&str> = pages.lines().filter_map(|line| line.strip_prefix("$ memfence ")).collect();
-    assert!(lines.len() >= 5);
-    for line in lines {
-        memfence(line.split(' ')).exits(line.starts_with("check").into());
+fn output_is_the_same_on_every_run_and_any_number_of_cores() {
+    for line in [
+        "check -v --message-format sarif fixtures/rust/weak/seqlock.rs fixtures/cli/mailbox.rs",
+        "fix --diff --strict --target power fixtures/rust/weak/ring.rs fixtures/cli/handover.c",
+        "report --output - fixtures/cli/mailbox.rs",
+        "verify -v fixtures/explore/faults.rs",
+        "simulate --explain fixtures/litmus/paper",
+    ] {
+        let [one, other] = ["1", "4"]
+            .map(|cores| Output::of(command().args(line.split(' ')).env("RAYON_NUM_THREADS", cores)));
+        assert!(one.status < 2 && one.stdout.len() + one.stderr.len() > 500, "{one:?}");
+        assert_eq!((one.stdout, one.stderr), (other.stdout, other.stderr), "{line}");
     }
-
-    let projects = page("projects.md");
-    let block = |language: &str| {
-        projects.split(&format!("```{language}\n")).nth(1).unwrap().split("```").next().unwrap()
-    };
-    let (mailbox, unlock) =
-        (include_str!("../fixtures/cli/mailbox.rs"), block("rust").lines().last().unwrap());
-    let manifest = format!("[package]\nname = \"a\"\n{}", block("toml"));
-    let package =
-        Scratch::with(&[("Cargo.toml", &manifest), ("src/lib.rs", &mailbox.replace(unlock, block("rust")))]);
-    package.memfence(["--update-baseline"]).exits(0).says("under `aarch64` (1 allowed");
 }

@@ -42,7 +42,7 @@ pub(super) fn tokens(file: FileId, text: &str) -> Result<Vec<Token>, Error> {
             }
             [b'/', b'*', ..] => (None, rest[2..].find("*/").ok_or_else(|| unending("comment"))? + 4),
             [b'"', ..] => (Some(Class::Text), rest[1..].find('"').ok_or_else(|| unending("string"))? + 2),
-            _ if first.is_ascii_alphanumeric() || first == '_' => {
+            _ if first.is_alphanumeric() || first == '_' => {
                 let word = &rest[..name_length(rest)];
                 (Some(if KEYWORDS.contains(&word) { Class::Fixed } else { Class::Name }), word.len())
             }
@@ -62,6 +62,6 @@ pub(super) fn tokens(file: FileId, text: &str) -> Result<Vec<Token>, Error> {
 
 /// Names may hold `-` and `.`, as `po-loc` and `DMB.ST` do.
 fn name_length(text: &str) -> usize {
-    let length = text.find(|c: char| !c.is_ascii_alphanumeric() && !"_.-'".contains(c)).unwrap_or(text.len());
-    length - usize::from(text[length - 1..].starts_with("->"))
+    let length = text.find(|c: char| !c.is_alphanumeric() && !"_.-'".contains(c)).unwrap_or(text.len());
+    length - usize::from(text[..length].ends_with('-') && text[length..].starts_with('>'))
 }

@@ -151,15 +151,12 @@ impl<'a> Scanner<'a> {
         let start = skip_blanks(self.text, self.taken, self.mode != Mode::C);
         let rest = &self.text[start..];
         let in_c = self.mode == Mode::C;
-        let is_letter =
-            |byte: u8| byte.is_ascii_alphabetic() || byte == b'_' || (!in_c && b".%".contains(&byte));
-        let run = |accepts: &dyn Fn(u8) -> bool| rest.bytes().take_while(|&byte| accepts(byte)).count();
+        let is_letter = |c: char| c.is_alphabetic() || c == '_' || (!in_c && matches!(c, '.' | '%'));
+        let run = |accepts: &dyn Fn(char) -> bool| rest.find(|c| !accepts(c)).unwrap_or(rest.len());
         let (class, length) = match *rest.as_bytes() {
             [] => (Class::End, 0),
-            [b'0'..=b'9', ..] => (Class::Number, run(&|byte| byte.is_ascii_alphanumeric())),
-            [first, ..] if is_letter(first) => {
-                (Class::Word, run(&|byte| is_letter(byte) || byte.is_ascii_digit()))
-            }
+            [b'0'..=b'9', ..] => (Class::Number, run(&|c| c.is_ascii_alphanumeric())),
+            _ if rest.starts_with(is_letter) => (Class::Word, run(&|c| is_letter(c) || c.is_ascii_digit())),
             [b'/', b'*', ..] => (Class::Symbol, 2),
             [b'(', b'*', ..] if !in_c => (Class::Symbol, 2),
             [b'|', ..] if self.mode == Mode::Table => (Class::Symbol, 1),

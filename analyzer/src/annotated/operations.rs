@@ -1,11 +1,12 @@
 //! Atomic operations found by their names alone, and the worst case: `SeqCst` on all of them.
 //!
-//! Nothing here relies on the front end or on knowing a type. Where an argument only may be an
+//! Nothing here relies on lowering the code or on knowing a type. Where an argument only may be an
 //! ordering, the compiler's method lookup decides.
 
 use std::ops::Range;
 
 use crate::rewrite::tokens::{Level, Position, Token, each_list, lex};
+use crate::rust::operation::Operation as Atomic;
 use crate::source::{Edit, FileId, Span};
 
 const SEQ_CST: &str = "::core::sync::atomic::Ordering::SeqCst";
@@ -20,18 +21,12 @@ enum Orderings {
 }
 
 fn orderings(method: &str) -> Option<Orderings> {
-    Some(match method {
-        "load" | "fetch_not" => Orderings::Last { count: 1, values: 0 },
-        "compare_exchange" | "compare_exchange_weak" => Orderings::Last { count: 2, values: 2 },
-        "compare_and_swap" => Orderings::Last { count: 1, values: 2 },
-        "fetch_update" | "try_update" | "update" => Orderings::Leading,
-        "store" | "swap" => Orderings::Last { count: 1, values: 1 },
-        _ => {
-            let operator =
-                method.strip_prefix("fetch_")?.trim_start_matches("ptr_").trim_start_matches("byte_");
-            let known = matches!(operator, "add" | "sub" | "and" | "nand" | "or" | "xor" | "max" | "min");
-            known.then_some(Orderings::Last { count: 1, values: 1 })?
-        }
+    let operation = Atomic::named(method)?;
+    let values = operation.ordering_position().checked_sub(1)?;
+    Some(match operation {
+        Atomic::Update { .. } => Orderings::Leading,
+        Atomic::CompareExchange { .. } => Orderings::Last { count: 2, values },
+        _ => Orderings::Last { count: 1, values },
     })
 }
 

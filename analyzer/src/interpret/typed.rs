@@ -2,7 +2,7 @@
 
 use super::types::{Arguments, Type};
 use crate::event::Fence;
-use crate::rewrite::Asm;
+use crate::rust::assembly::Asm;
 use crate::rust::items::{ConstantId, FunctionId, StaticId};
 use crate::rust::tree::{LocalId, Name, Operator};
 use crate::source::Span;

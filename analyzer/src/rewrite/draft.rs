@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::dependency::{Call, dominated_block, method};
-use super::instructions::{Spelling, ZERO, branch, predicate, spell};
 use super::layout::{Statement, indent_step, indentation};
 use super::patch::Patch;
 use super::{Located, Rewriter, Style};
 use crate::event::{Fence, Ordering, Site};
 use crate::remedy::{Place, Remedy};
+use crate::rust::assembly::{Spelling, ZERO, branch, predicate, spell};
 use crate::source::{Edit, Span};
 use crate::target::Target;
 

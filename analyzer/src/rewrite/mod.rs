@@ -8,7 +8,6 @@
 mod dependency;
 mod draft;
 mod imports;
-mod instructions;
 mod layout;
 mod names;
 mod patch;
@@ -24,17 +23,16 @@ mod tests;
 
 use std::sync::OnceLock;
 
-pub use instructions::Asm;
 #[cfg(feature = "commands")]
 pub use tidy::tidy;
 
 use crate::event::{Fence, Ordering, Site};
 use crate::remedy::Remedy;
+use crate::rust::assembly::{Spelling, branch, spell};
 use crate::source::{Edit, FileId, Sources, Span};
 use crate::target::Target;
 use dependency::{Call, dominated_block};
 use draft::Draft;
-use instructions::{Spelling, branch, spell};
 use project::Project;
 use tokens::{Position, Token};
 

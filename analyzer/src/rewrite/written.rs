@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::Rewriter;
 use super::dependency::{dominated_block, method};
-use super::instructions::{Asm, predicate};
 use super::tokens::{Position, Token, begins, each_list};
 use crate::remedy::Remedy;
+use crate::rust::assembly::{Asm, predicate};
 use crate::source::{FileId, Span};
 
 impl Rewriter<'_> {

@@ -3,6 +3,7 @@
 //! [`Crate::load`] reads a crate into a small tree, with `cfg` applied, macros expanded and names
 //! resolved. [`lower`] turns that tree into a flow graph.
 
+pub mod assembly;
 pub mod items;
 mod lower;
 pub mod operation;

@@ -4,7 +4,7 @@ use super::{Checked, Checker, unsupported};
 use crate::event::Fence;
 use crate::interpret::typed::{Arm, Kind, Node, Pattern, Piece, Purpose};
 use crate::interpret::types::{Head, Type};
-use crate::rewrite::Asm;
+use crate::rust::assembly::Asm;
 use crate::rust::tree::{Expr, ExprKind, Literal, LocalId, Operand, Operator};
 use crate::source::Span;
 

@@ -9,7 +9,7 @@ use crate::interpret::code::{Leaf, Op, Overflow, ThreadOp};
 use crate::interpret::integer::Integer;
 use crate::interpret::typed::{Kind, Node};
 use crate::interpret::types::{Head, Type};
-use crate::rewrite::Asm;
+use crate::rust::assembly::Asm;
 use crate::rust::tree::Operator;
 use crate::source::Error;
 

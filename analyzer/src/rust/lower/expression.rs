@@ -8,7 +8,7 @@ use super::types::{field_index, is_pointer, substituted, unify};
 use super::value::{Shape, Value};
 use crate::event::Site;
 use crate::flow::{AccessKind, Step};
-use crate::rewrite::Asm;
+use crate::rust::assembly::Asm;
 use crate::rust::items::{AdtId, ConstantId, Owner, StaticId, StaticKind};
 use crate::rust::tree::{Expr, ExprKind, Literal, Name, Operand, Operator, Path};
 use crate::rust::ty::Ty;

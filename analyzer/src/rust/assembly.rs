@@ -5,7 +5,7 @@ use crate::target::Target::{self, Aarch64, Armv7, C11, Power, Riscv, X86};
 
 /// A fence as the language says it, or as an instruction where it cannot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Spelling {
+pub enum Spelling {
     Language(Ordering),
     Instruction(&'static str),
 }
@@ -50,10 +50,10 @@ const INSTRUCTIONS: &[(&str, Fence)] = &[
 ];
 
 /// Leaves operand 0, which is zero, as it is, but makes it depend on operand 1.
-pub(super) const ZERO: &str = "and {0}, {0}, {1}";
+pub const ZERO: &str = "and {0}, {0}, {1}";
 
 /// The `cfg` predicate that holds where a processor's plan does.
-pub(super) fn predicate(target: Target) -> Option<&'static str> {
+pub fn predicate(target: Target) -> Option<&'static str> {
     Some(match target {
         C11 => return None,
         X86 => r#"any(target_arch = "x86", target_arch = "x86_64")"#,
@@ -65,7 +65,7 @@ pub(super) fn predicate(target: Target) -> Option<&'static str> {
 }
 
 /// A branch on operand 0 to the next instruction, and what `asm!` is told of the flags that it changes.
-pub(super) fn branch(target: Target, barrier: bool) -> Option<(&'static str, &'static str)> {
+pub fn branch(target: Target, barrier: bool) -> Option<(&'static str, &'static str)> {
     let template = match (target, barrier) {
         (Aarch64, false) => "cbnz {0}, 2f; 2:",
         (Aarch64, true) => "cbnz {0}, 2f; 2: isb",
@@ -84,7 +84,7 @@ pub(super) fn branch(target: Target, barrier: bool) -> Option<(&'static str, &'s
     Some((template, options))
 }
 
-pub(super) fn spell(fence: Fence, target: Target) -> Option<Spelling> {
+pub fn spell(fence: Fence, target: Target) -> Option<Spelling> {
     let ordering = match (fence, target) {
         (Fence::Language(ordering), _) => ordering,
         (_, C11) => return None,

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use clap::{CommandFactory, Parser};
+use clap::Parser;
 
 use crate::commands::Command;
 use crate::shell;
@@ -16,12 +16,6 @@ Examples:
   memfence report --output report.html   draw each cycle and its remedy
 
 Exit status: 0 for no findings or a job done, 1 for findings, 2 where the job could not be done.";
-
-pub const COMPLETION_EXAMPLES: &str = "\
-Examples:
-  memfence completions bash  print the script for ~/.local/share/bash-completion/completions/memfence
-  memfence completions zsh   print the script for a file named _memfence in a folder of $fpath
-  memfence completions fish  print the script for ~/.config/fish/completions/memfence.fish";
 
 #[derive(Parser)]
 #[command(name = "memfence", version, about, after_help = EXAMPLES, max_term_width = 110)]
@@ -61,14 +55,10 @@ fn lacks_command(words: &[OsString]) -> bool {
     }
 }
 
-pub fn print_completions(shell: clap_complete::Shell) -> anyhow::Result<()> {
-    let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Arguments::command(), "memfence", &mut script);
-    shell::print(script)
-}
-
 #[cfg(test)]
 mod tests {
+    use clap::CommandFactory;
+
     use super::*;
 
     #[test]

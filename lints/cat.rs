@@ -26,3 +26,8 @@ impl CatFile {
         Ok(Self { model, sources: Arc::new(sources) })
     }
 }
+
+/// Whether a model's name is the path of a file.
+pub fn is_cat(name: &str) -> bool {
+    Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cat"))
+}

@@ -6,6 +6,7 @@ mod commands;
 mod input;
 mod job;
 mod lint;
+mod paths;
 mod policy;
 mod save;
 mod shell;

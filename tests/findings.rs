@@ -215,3 +215,12 @@ fn copies_of_a_thread_without_a_name_are_told_apart() {
     let output = Scratch::with(&[("a.rs", program)]).memfence(["check", "a.rs"]).exits(1);
     output.says("thread 1 (copy 1)").says("thread 1 (copy 2)").lacks("thread 2");
 }
+
+#[test]
+fn a_cat_file_may_be_saved_in_any_form() {
+    let model = "\u{feff}\"Séquentiel\"\r\nlet é = po | rf | co | fr\r\nacyclic é as ordré";
+    let scratch = Scratch::with(&[("a.litmus", include_str!("../fixtures/cli/handover.litmus"))]);
+    scratch.write("my model.CAT", model.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
+    scratch.memfence(["simulate", "--model", "my model.CAT", "a.litmus"]).exits(0).says(" Never ");
+    scratch.memfence(["check", "--model", "my model.CAT", "a.litmus"]).exits(0);
+}

@@ -4,7 +4,7 @@ pub mod common;
 
 use std::fs;
 
-use common::{Scratch, has_tool};
+use common::{Scratch, command, has_tool};
 
 const HANDOVER: &str = include_str!("../fixtures/cli/handover.rs");
 const HANDOVER_C: &str = include_str!("../fixtures/cli/handover.c");
@@ -52,6 +52,12 @@ fn the_diff_changes_nothing_and_git_applies_it() {
     if has_tool("git") {
         scratch.run("git", ["apply", "fix.patch"]).exits(0);
         assert_eq!(scratch.read("my code/a.rs"), saved(&repaired()));
+        let latin1: Vec<u8> = HANDOVER_C.replace("ready", "prêt").chars().map(|c| c as u8).collect();
+        scratch.write("a.c", latin1);
+        let diff = command().current_dir(scratch.root()).args(["fix", "--diff", "a.c"]).output().unwrap();
+        scratch.write("fix.patch", diff.stdout);
+        scratch.run("git", ["apply", "fix.patch"]).exits(0);
+        scratch.memfence(["check", "a.c"]).exits(0);
     }
 }
 
@@ -76,7 +82,7 @@ fn output_refuses_a_fix_that_reaches_another_file() {
 }
 
 #[test]
-fn a_file_keeps_the_form_in_which_it_was_saved() {
+fn a_file_has_the_same_findings_in_any_form_and_keeps_it() {
     type Form<'a> = &'a dyn Fn(&str) -> Vec<u8>;
     let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{text}").encode_utf16().flat_map(unit).collect()
@@ -89,14 +95,21 @@ fn a_file_keeps_the_form_in_which_it_was_saved() {
         &|text| utf16(&text.replace('\n', "\r\n"), u16::to_le_bytes),
         &|text| utf16(text, u16::to_be_bytes),
     ];
-    for (name, text, forms) in
-        [("a.rs", HANDOVER, &forms[..3]), ("a.c", HANDOVER_C, &forms), ("a.litmus", HANDOVER_LITMUS, &forms)]
-    {
+    for (name, text, forms) in [
+        ("é a.rs", HANDOVER, &forms[..3]),
+        ("é a.c", HANDOVER_C, &forms),
+        ("é a.LITMUS", HANDOVER_LITMUS, &forms),
+    ] {
+        let text = &text.replace("ready", "prêt").replace("READY", "PRÊT").replace("| lwz", "(* é *) | LWZ");
         let scratch = Scratch::with(&[(name, text)]);
+        let findings = || scratch.memfence(["check", "--message-format=short", name]).exits(1).stderr;
+        let expected = findings();
         scratch.memfence(["fix", name]).exits(0).says("Fixed");
         let fixed = scratch.read(name);
         for form in forms {
             let path = scratch.write(name, form(text));
+            // A tab is one column, where four spaces were.
+            assert!(form(text).contains(&b'\t') || findings() == expected, "{name}");
             scratch.memfence(["fix", name]).exits(0);
             assert_eq!(fs::read(path).unwrap(), form(&fixed), "{name}");
         }

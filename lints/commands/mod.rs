@@ -1,6 +1,7 @@
 //! One module for each command.
 
 mod check;
+mod completions;
 mod explain;
 mod fix;
 mod generate;
@@ -38,11 +39,8 @@ pub enum Command {
     #[command(after_help = run::EXAMPLES)]
     Run(run::Arguments),
     /// Print the script that completes memfence's commands in a shell
-    #[command(after_help = crate::arguments::COMPLETION_EXAMPLES)]
-    Completions {
-        /// The shell that reads the script
-        shell: clap_complete::Shell,
-    },
+    #[command(after_help = completions::EXAMPLES)]
+    Completions(completions::Arguments),
 }
 
 impl Command {
@@ -56,9 +54,7 @@ impl Command {
             Self::Simulate(arguments) => simulate::run(arguments),
             Self::Generate(arguments) => generate::run(arguments),
             Self::Run(arguments) => run::run(arguments),
-            Self::Completions { shell } => {
-                crate::arguments::print_completions(shell).map(|()| ExitCode::SUCCESS)
-            }
+            Self::Completions(arguments) => completions::run(arguments),
         }
     }
 }

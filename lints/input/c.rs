@@ -8,8 +8,9 @@ use memfence_analyzer::internal::c::{Config, Unit};
 use memfence_analyzer::internal::source::SourceFile;
 use serde::Deserialize;
 
+use super::Context;
 use super::loose::{glance, reachable, roots};
-use super::{Context, absolute, shown};
+use crate::paths::{absolute, shown};
 
 pub const DATABASE: &str = "compile_commands.json";
 

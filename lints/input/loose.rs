@@ -7,7 +7,8 @@ use anyhow::{Context as _, bail};
 use memfence_analyzer::internal::source::SourceFile;
 
 use super::cargo::{self, Packages, Wanted};
-use super::{Context, Kind, Needs, Program, Selection, Unit, absolute, c, shown};
+use super::{Context, Kind, Needs, Program, Selection, Unit, c};
+use crate::paths::{absolute, shown};
 
 /// What the paths hold. Every path here is absolute.
 #[derive(Default)]

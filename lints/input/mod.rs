@@ -8,12 +8,13 @@ mod loose;
 mod platform;
 
 use std::collections::BTreeSet;
-use std::path::{Component, Path, PathBuf};
-use std::sync::{Arc, LazyLock};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context as _, bail};
 use memfence_analyzer::internal::{c as c_front_end, rust};
 
+use crate::paths::{CURRENT_FOLDER, absolute};
 pub use cargo::{Kind, Package, Target};
 use platform::Cfg;
 pub use platform::Platform;
@@ -166,32 +167,4 @@ fn current_project() -> anyhow::Result<PathBuf> {
             CURRENT_FOLDER.display()
         )
     })
-}
-
-static CURRENT_FOLDER: LazyLock<PathBuf> = LazyLock::new(|| std::env::current_dir().unwrap_or_default());
-
-/// The path from the root of the file system, without `.` and `..`. Symbolic links stay.
-pub fn absolute(path: &Path) -> PathBuf {
-    let mut result = PathBuf::new();
-    for component in CURRENT_FOLDER.join(path).components() {
-        match component {
-            Component::ParentDir => {
-                // `..` after a link leaves the folder that the link points to.
-                result = if result.is_symlink() { result.canonicalize().unwrap_or(result) } else { result };
-                result.pop();
-            }
-            other => result.push(other),
-        }
-    }
-    result
-}
-
-/// The path as users see it: relative where it lies below the current folder.
-pub fn shown(path: &Path) -> PathBuf {
-    let path = absolute(path);
-    match path.strip_prefix(&*CURRENT_FOLDER) {
-        Ok(below) if below.as_os_str().is_empty() => ".".into(),
-        Ok(below) => below.to_owned(),
-        Err(_) => path,
-    }
 }

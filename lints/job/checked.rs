@@ -9,8 +9,9 @@ use memfence_analyzer::internal::source::{self, Edit, Sources, Span};
 use memfence_analyzer::internal::{litmus, pipeline};
 
 use crate::cat::CatFile;
-use crate::input::{Program, Unit, absolute, shown};
+use crate::input::{Program, Unit};
 use crate::lint::{self, Level};
+use crate::paths::{absolute, shown};
 use crate::policy::Policy;
 use crate::policy::comment::{self, Verdict};
 use crate::snippet;

@@ -12,8 +12,9 @@ use memfence_analyzer::internal::analysis::Lint;
 use memfence_analyzer::internal::source::Sources;
 use rayon::prelude::*;
 
-use crate::input::{Needs, Program, Unit, absolute};
+use crate::input::{Needs, Program, Unit};
 use crate::lint::{self, Level};
+use crate::paths::absolute;
 use crate::policy::{Subject, baseline};
 use crate::{shell, snippet};
 pub use checked::{Checked, Reported, Task};

@@ -8,7 +8,7 @@ use memfence_analyzer::internal::analysis::{self, Lint};
 use memfence_analyzer::internal::model::{self, Model};
 use memfence_analyzer::internal::target::{Costs, Target};
 
-use crate::cat::CatFile;
+use crate::cat::{CatFile, is_cat};
 use crate::input::{Platform, Selection, Unit};
 use crate::lint::Level;
 use crate::policy::{Levels, Policy};
@@ -105,10 +105,6 @@ impl Options {
         let names = model::ALL.map(|model| model.name()).join(", ");
         bail!("unknown model `{name}`: expected {names} or a .cat file")
     }
-}
-
-fn is_cat(name: &str) -> bool {
-    Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cat"))
 }
 
 /// A price holds on every target that has the remedy, so that one table serves them all.

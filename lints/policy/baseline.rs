@@ -10,9 +10,8 @@ use memfence_analyzer::internal::analysis::Finding;
 use memfence_analyzer::internal::source::{SourceFile, Span};
 use serde::{Deserialize, Serialize};
 
-use crate::input::absolute;
 use crate::job::Checked;
-use crate::view::words::slashed;
+use crate::paths::{absolute, slashed};
 use crate::{lint, save};
 
 const VERSION: u64 = 1;

@@ -10,8 +10,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use memfence_analyzer::internal::analysis::Lint;
 
-use crate::input::{Package, shown};
+use crate::cat::is_cat;
+use crate::input::Package;
 use crate::lint::{self, Level};
+use crate::paths::shown;
 pub use levels::{Levels, Subject};
 
 /// The settings for one program. The command line wins over the package, and that over its workspace.
@@ -44,7 +46,7 @@ impl Policy {
         match (key, Subject::named(key)) {
             ("strict", _) => self.strict = value.as_bool().with_context(|| expected("true or false"))?,
             ("baseline", _) => self.baseline = Some(beside_manifest(text()?)),
-            ("model", _) if text()?.ends_with(".cat") => {
+            ("model", _) if is_cat(text()?) => {
                 self.model = Some(beside_manifest(text()?).display().to_string())
             }
             ("model", _) => self.model = Some(text()?.to_owned()),

@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use super::human;
 use super::message::Message;
-use super::words::slashed;
-use crate::input::absolute;
+use crate::paths::{absolute, slashed};
 
 pub fn annotation(message: &Message) -> String {
     let span = message.finding.span;

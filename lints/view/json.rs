@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 
 use super::human;
 use super::message::Message;
-use crate::input::{Unit, absolute};
+use crate::input::Unit;
 use crate::lint::Level;
+use crate::paths::{absolute, uri};
 
 pub fn lines(messages: &[Message], complete: bool) -> String {
     // rustfix drops a whole suggestion that repeats an edit, so a shared one is given once.
@@ -71,7 +72,7 @@ fn origin(unit: &Unit) -> Value {
     let crate_type = if matches!(kind, "lib" | "proc-macro") { kind } else { "bin" };
     json!({
         "reason": "compiler-message",
-        "package_id": format!("path+{}#{name}@{version}", super::sarif::uri(folder)),
+        "package_id": format!("path+{}#{name}@{version}", uri(folder)),
         "manifest_path": folder.join("Cargo.toml").to_string_lossy(),
         "target": {
             "kind": [kind],

@@ -1,16 +1,16 @@
 //! Findings as a SARIF 2.1.0 log, which code-scanning services read.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use memfence_analyzer::internal::source::{FileId, Sources, Span};
 use serde_json::{Value, json};
 
 use super::message::Message;
 use super::summary::Summary;
-use super::words::{sentence, slashed};
+use super::words::sentence;
 use crate::job::Checked;
 use crate::lint::{self, Definition, Level};
+use crate::paths::uri;
 
 pub fn log(messages: &[Message], results: &[Checked], complete: bool) -> String {
     let skipped = Summary::of(results).skipped.into_iter().map(|(sources, skipped)| {
@@ -99,16 +99,4 @@ fn artifact(sources: &Sources, file: FileId) -> Value {
 fn region(sources: &Sources, span: Span) -> Value {
     let [start, end] = [span.start, span.end].map(|offset| sources.file(span.file).position(offset as usize));
     json!({"startLine": start.line, "startColumn": start.column, "endLine": end.line, "endColumn": end.column})
-}
-
-/// A relative reference for a relative path, and a `file` URI for an absolute one.
-pub fn uri(path: &Path) -> String {
-    let escape = |byte: u8| match byte {
-        b'/' | b'-' | b'.' | b'_' | b'~' | b'0'..=b'9' | b'a'..=b'z' | b'A'..=b'Z' => {
-            char::from(byte).to_string()
-        }
-        _ => format!("%{byte:02X}"),
-    };
-    let escaped: String = slashed(path).bytes().map(escape).collect();
-    if path.is_absolute() { format!("file:///{}", escaped.trim_start_matches('/')) } else { escaped }
 }

@@ -1,7 +1,5 @@
 //! Small pieces of English.
 
-use std::path::Path;
-
 /// A name from the program in backticks. A phrase, or a name that has its own, stays as it is.
 pub fn code(name: &str) -> String {
     if name.contains('`') || name.starts_with("the ") || name.starts_with("thread ") {
@@ -59,11 +57,6 @@ pub fn wrapped(text: &str, indent: &str) -> String {
         width += length;
     }
     result
-}
-
-/// A path with `/` between its parts on every system.
-pub fn slashed(path: &Path) -> String {
-    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
 }
 
 /// Makes any text safe inside an element or a quoted attribute of HTML or SVG.

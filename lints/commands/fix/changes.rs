@@ -10,10 +10,11 @@ use memfence_analyzer::internal::rewrite;
 use memfence_analyzer::internal::source::{Edit, SourceFile, Sources};
 use similar::TextDiff;
 
-use crate::input::{Program, shown};
+use crate::input::Program;
 use crate::job::Checked;
+use crate::paths::{identity, shown, slashed};
 use crate::save::Staged;
-use crate::view::words::{list, slashed};
+use crate::view::words::list;
 use crate::{shell, snippet};
 
 struct Change {
@@ -25,10 +26,6 @@ struct Change {
 /// Keyed by each file's real path, since two programs may reach one file in different ways.
 #[derive(Default)]
 pub struct Changes(BTreeMap<PathBuf, Change>);
-
-fn identity(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned())
-}
 
 impl Changes {
     pub fn is_empty(&self) -> bool {
@@ -69,22 +66,8 @@ impl Changes {
     }
 
     /// A unified diff that `git apply` and `patch -p1` take.
-    pub fn diff(&self) -> String {
-        let diff = |change: &Change| {
-            let path = slashed(&shown(&change.original.path));
-            let [old, new] = ["a", "b"].map(|side| {
-                // `patch` takes a name up to a tab, where there is one, and else up to a space.
-                format!(
-                    "{side}/{}{}",
-                    path.trim_start_matches('/'),
-                    if path.contains(' ') { "\t" } else { "" }
-                )
-            });
-            let mark = if change.original.saved_offset(0) == '\u{feff}'.len_utf8() { "\u{feff}" } else { "" };
-            let [before, after] = [&change.original.text, &change.text].map(|text| format!("{mark}{text}"));
-            TextDiff::from_lines(&before, &after).unified_diff().header(&old, &new).to_string()
-        };
-        self.0.values().map(diff).collect()
+    pub fn diff(&self) -> anyhow::Result<Vec<u8>> {
+        Ok(self.0.values().map(Change::diff).collect::<anyhow::Result<Vec<_>>>()?.concat())
     }
 
     /// The bytes of a file after the edits, where no other file has any.
@@ -125,6 +108,23 @@ impl Changes {
 }
 
 impl Change {
+    /// Its lines are the file's own bytes. UTF-16 is shown as UTF-8, since no tool patches it.
+    fn diff(&self) -> anyhow::Result<Vec<u8>> {
+        let path = slashed(&shown(&self.original.path));
+        // `patch` takes a name up to a tab, where there is one, and else up to a space.
+        let (path, end) = (path.trim_start_matches('/'), if path.contains(' ') { "\t" } else { "" });
+        let mut diff = format!("--- a/{path}{end}\n+++ b/{path}{end}\n").into_bytes();
+        let saved = |text: &str| {
+            let bytes = self.original.encode(text)?;
+            anyhow::Ok(if bytes.contains(&0) { text.into() } else { bytes })
+        };
+        let (before, after) = (saved(&self.original.text)?, saved(&self.text)?);
+        for hunk in TextDiff::from_lines(&before[..], &after[..]).unified_diff().iter_hunks() {
+            hunk.to_writer(&mut diff)?;
+        }
+        Ok(diff)
+    }
+
     fn require_writable(&self) -> anyhow::Result<()> {
         let path = &self.original.path;
         let cannot_read = || format!("cannot read {}", path.display());

@@ -65,7 +65,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     match &arguments.output {
         Some(_) if !outcome.is_complete() => {}
         Some(output) => write_copy(&paths[0], output, &changes)?,
-        None if arguments.diff => shell::print(changes.diff())?,
+        None if arguments.diff => shell::print(changes.diff()?)?,
         None => {
             if !arguments.allow_dirty {
                 git::require_clean(&outcome.results, &changes)?;

@@ -17,7 +17,7 @@ use memfence_analyzer::internal::source::{Error, FileId, Sources};
 use memfence_analyzer::internal::target::Target;
 use rayon::prelude::*;
 
-use crate::cat::CatFile;
+use crate::cat::{CatFile, is_cat};
 use crate::{save, shell, snippet};
 
 /// How many tests run before their results are printed.
@@ -131,9 +131,8 @@ fn semantics(arguments: &Arguments) -> anyhow::Result<Semantics> {
     if let Some(model) = model::by_name(name) {
         return Ok(Semantics::BuiltIn(model));
     }
-    let path = Path::new(name);
-    if path.extension().is_some_and(|extension| extension == "cat") {
-        return CatFile::load(path, &arguments.include).map(|file| Semantics::Cat(file.model));
+    if is_cat(name) {
+        return CatFile::load(Path::new(name), &arguments.include).map(|file| Semantics::Cat(file.model));
     }
     let known = [&model::ALL.map(Model::name)[..], &Stage::ALL.map(Stage::name)].concat().join(", ");
     anyhow::bail!("unknown model `{name}`: expected a `.cat` file or one of {known}")

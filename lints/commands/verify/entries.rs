@@ -8,7 +8,8 @@ use memfence_analyzer::internal::interpret::{Entry, Interpreter};
 use memfence_analyzer::internal::source::Sources;
 use memfence_analyzer::internal::{c, explore, rust};
 
-use crate::input::{self, Kind, Needs, Program, Selection, Unit};
+use crate::input::{Kind, Needs, Program, Selection, Unit};
+use crate::paths::absolute;
 use crate::snippet;
 use crate::view::words;
 
@@ -139,7 +140,7 @@ fn names_loom(text: &str) -> bool {
 fn set_loom(config: &mut rust::Config, package: Option<&Path>) {
     config.cfg.insert(("loom".into(), None));
     for library in &mut config.dependencies {
-        if package.is_some_and(|folder| input::absolute(&library.root).starts_with(input::absolute(folder))) {
+        if package.is_some_and(|folder| absolute(&library.root).starts_with(absolute(folder))) {
             set_loom(Arc::make_mut(&mut library.config), package);
         }
     }

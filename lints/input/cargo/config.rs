@@ -9,8 +9,9 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 
 use super::manifest::read_toml;
+use crate::input::Platform;
 use crate::input::platform::{Cfg, parse_cfg};
-use crate::input::{Platform, absolute};
+use crate::paths::{absolute, identity};
 use crate::snippet;
 
 /// The default has no files, and so reads only the environment.
@@ -72,7 +73,7 @@ impl Config {
 
     /// Adds a file, and after it those that it includes, over which it wins.
     fn add_below(&mut self, path: &Path, seen: &mut BTreeSet<PathBuf>) -> anyhow::Result<()> {
-        if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.to_owned())) {
+        if !seen.insert(identity(path)) {
             return Ok(());
         }
         let mut file: File = read_toml(path, "Cargo's configuration")?;

@@ -8,7 +8,7 @@ use memfence_analyzer::internal::source::{Error, Sources, Span};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use crate::input::{absolute, shown};
+use crate::paths::{absolute, shown};
 use crate::snippet;
 
 #[derive(Debug, Default, Deserialize)]

@@ -17,7 +17,8 @@ use std::sync::Arc;
 use anyhow::bail;
 use memfence_analyzer::internal::rust;
 
-use super::{Context, Program, Unit, shown};
+use super::{Context, Program, Unit};
+use crate::paths::shown;
 pub use config::Config;
 use features::Activation;
 pub use package::Package;

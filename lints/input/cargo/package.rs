@@ -7,7 +7,7 @@ use anyhow::Context;
 
 use super::manifest::{Dependencies, DependencyTable, Manifest};
 use super::targets::{self, Kind, Target};
-use crate::input::shown;
+use crate::paths::shown;
 
 #[derive(Debug)]
 pub struct Package {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::bail;
 
 use super::manifest::{Manifest, PackageTable, TargetTable};
-use crate::input::absolute;
+use crate::paths::absolute;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {

@@ -7,7 +7,8 @@ use std::process::Command;
 use clap::Parser;
 use memfence_analyzer::internal::rust::Config;
 
-use crate::input::{Needs, Program, Selection, Unit, absolute};
+use crate::input::{Needs, Program, Selection, Unit};
+use crate::paths::absolute;
 
 #[derive(Parser)]
 struct Line {

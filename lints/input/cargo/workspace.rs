@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::manifest::Manifest;
 use super::package::Package;
-use crate::input::absolute;
+use crate::paths::absolute;
 
 /// Reads each manifest once. Every folder here is an absolute path.
 #[derive(Default)]

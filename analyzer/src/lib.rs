@@ -29,6 +29,7 @@ mod flow;
 mod fragile;
 #[cfg(feature = "litmus")]
 mod generate;
+#[cfg(feature = "commands")]
 mod harm;
 #[cfg(feature = "explore")]
 mod interpret;

@@ -4,7 +4,6 @@ use super::report::{Evidence, Report};
 use super::{Analysis, Basis, Count, Effort, Options, Text};
 use crate::cycle::{self, Case, Cycles, Scope, Skeleton};
 use crate::flow::{Program, Skipped};
-use crate::harm;
 use crate::plan::{self, Catalog, Level, Plan};
 
 /// The cycles that are no finding are counted up to this many, within this many steps.
@@ -21,7 +20,7 @@ pub(crate) fn from_cycles(program: &Program, options: &Options, text: Text<'_>, 
     };
     let mut cycles =
         Cycles::new(&skeleton, catalog.target, &judge, options.from_x86, scope, effort.cycle_steps);
-    cycles.add_harms(&harm::find(program), &mut catalog);
+    cycles.add_harms(&(effort.harms)(program), &mut catalog);
     let solution = plan::search(&mut cycles, &mut catalog, effort.budget);
 
     let plan = &solution.plan;

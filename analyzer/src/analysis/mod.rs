@@ -7,7 +7,7 @@ mod describe;
 mod executions;
 mod options;
 mod report;
-#[cfg(test)]
+#[cfg(all(test, feature = "commands"))]
 mod tests;
 #[cfg(any(feature = "explore", feature = "litmus"))]
 pub(crate) mod whole;

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::Text;
+use crate::cycle::Harm;
+use crate::flow::Program;
 use crate::model::Model;
 use crate::plan::{Budget, Catalog, Judge, Level};
 use crate::target::{Costs, Menu, Target};
@@ -49,6 +51,8 @@ pub(crate) struct Effort {
     pub cycles_shown: usize,
     /// Whether to try the cheaper remedies at each remedy's place.
     pub tries_cheaper: bool,
+    /// Finds the cycles with evidence of harm. A strict plan does not rest on them.
+    pub harms: fn(&Program) -> Vec<Harm>,
 }
 
 impl Effort {
@@ -58,6 +62,7 @@ impl Effort {
         cycle_steps: 5_000_000,
         cycles_shown: 3,
         tries_cheaper: true,
+        harms: crate::harm::find,
     };
 
     pub const QUICK: Self = Self {
@@ -65,5 +70,6 @@ impl Effort {
         cycle_steps: 60_000,
         cycles_shown: 1,
         tries_cheaper: false,
+        harms: |_| Vec::new(),
     };
 }

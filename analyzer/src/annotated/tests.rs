@@ -87,6 +87,18 @@ fn plain_data_gets_release_and_acquire_on_every_target() {
         let labels: Vec<&str> = plan.remedies.iter().map(|chosen| chosen.label.as_str()).collect();
         assert_eq!(labels, ["Release on", "Acquire on"], "{target:?}");
     }
+    let check = |body: &str| {
+        let arguments = syn::parse_str("check, roles(sender(send), receiver(receive))").unwrap();
+        let build = Build { target: Target::X86, loom: false, holds: &|_| false };
+        plan(&format!("mod m {{ {HEADER} {body} }}"), &arguments, build)
+            .map(drop)
+            .map_err(|errors| errors.len())
+    };
+    assert_eq!(check(body), Err(2));
+    assert_eq!(
+        check(&body.replace("1, Relaxed", "1, Release").replace("load(Relaxed", "load(Acquire")),
+        Ok(())
+    );
 }
 
 #[test]

@@ -24,6 +24,7 @@ impl Locks {
 }
 
 /// Whether two nodes may run at the same time: nothing orders them, and no lock keeps them apart.
+#[cfg(feature = "commands")]
 pub fn concurrent(program: &Program) -> impl Fn(NodeId, NodeId) -> bool {
     let concurrency = Concurrency::new(program);
     move |a, b| {

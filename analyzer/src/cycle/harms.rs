@@ -7,8 +7,21 @@ use super::skeleton::{Point, PointId, Skeleton, Stop};
 use super::walk::{Hop, Walk};
 use crate::analysis::Lint;
 use crate::event::Ordering;
-use crate::harm::Harm;
+use crate::flow::NodeId;
 use crate::target::{Operation, Target};
+
+/// A two-thread cycle that does harm if the model allows it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Harm {
+    pub lint: Lint,
+    /// Each thread's path through the flow graph, from its first access on the cycle to its second.
+    ///
+    /// - Unsynchronized data and message passing: the data, then the write that hands it over; the
+    ///   read that sees that write, then the data.
+    /// - Store buffering: a write, then a read, twice.
+    /// - A data race: two paths of one plain access each.
+    pub paths: [Vec<NodeId>; 2],
+}
 
 /// The rules for plain data, which needs happens-before in the language on every target.
 pub(super) const DATA_RULES: Rules = Rules { target: Target::C11, custom: false, porting: false };

@@ -24,10 +24,12 @@ mod summary;
 mod walk;
 mod witness;
 
+#[cfg(feature = "commands")]
 pub use concurrency::concurrent;
 pub use family::family;
 #[cfg(any(feature = "explore", feature = "litmus"))]
 pub(crate) use family::of_cycle;
+pub use harms::Harm;
 pub(crate) use oracle::{Case, Cycles, Scope};
 pub(crate) use skeleton::{Skeleton, counters};
 

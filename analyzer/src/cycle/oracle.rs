@@ -2,6 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Harm;
 use super::concurrency::Concurrency;
 use super::harms::{self, DATA_RULES};
 use super::passage::{Rules, Stepper};
@@ -13,7 +14,6 @@ use super::summary::Summaries;
 use super::walk::{Hop, Walk};
 use crate::analysis::{Count, Cycle, Lint};
 use crate::event::Ordering;
-use crate::harm::Harm;
 use crate::plan::{Catalog, Choice, Judge, Oracle, Plan, Rule, Run};
 use crate::target::{Operation, Target};
 

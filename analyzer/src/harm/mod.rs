@@ -14,21 +14,8 @@ mod view;
 
 pub use self::race::races;
 use self::view::View;
-use crate::analysis::Lint;
-use crate::flow::{NodeId, Program};
-
-/// A two-thread cycle that does harm if the model allows it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Harm {
-    pub lint: Lint,
-    /// Each thread's path through the flow graph, from its first access on the cycle to its second.
-    ///
-    /// - Unsynchronized data and message passing: the data, then the write that hands it over; the
-    ///   read that sees that write, then the data.
-    /// - Store buffering: a write, then a read, twice.
-    /// - A data race: two paths of one plain access each.
-    pub paths: [Vec<NodeId>; 2],
-}
+use crate::cycle::Harm;
+use crate::flow::Program;
 
 pub fn find(program: &Program) -> Vec<Harm> {
     let view = View::new(program);

@@ -18,7 +18,7 @@ pub(crate) mod tokens;
 #[cfg(feature = "commands")]
 mod written;
 
-#[cfg(test)]
+#[cfg(all(test, feature = "commands"))]
 mod tests;
 
 use std::sync::OnceLock;

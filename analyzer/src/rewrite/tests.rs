@@ -1,6 +1,7 @@
 use super::*;
 use crate::event::Site;
 use crate::remedy::Place;
+use crate::rust::assembly::{self, Asm};
 
 /// The span of the first occurrence of `needle`.
 fn find(text: &str, needle: &str) -> Span {
@@ -208,7 +209,7 @@ fn templates_are_read_back() {
     assert_eq!(Asm::classify(" DMB  ishst;"), Some(Asm::Fence(Fence::DmbSt)));
     assert_eq!(Asm::classify("fence rw, w"), Asm::classify("fence rw,w"));
     assert_eq!(Asm::classify("cbnz {0}, 2f; 2: isb"), Some(Asm::Control { barrier: true }));
-    assert_eq!(Asm::classify(instructions::ZERO), Some(Asm::Zero));
+    assert_eq!(Asm::classify(assembly::ZERO), Some(Asm::Zero));
     assert_eq!(Asm::classify(""), Some(Asm::Barrier));
     assert_eq!(Asm::classify("dmb nsh"), None);
 }

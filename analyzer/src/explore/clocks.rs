@@ -101,7 +101,7 @@ impl Graph {
             let mut users = self.order.iter().filter(|&&id| self.uses(id, event.allocation));
             return users.any(|&id| self[id].kind == Kind::Free || !hb.contains(id));
         }
-        if !event.is_access() {
+        if !event.is_access() && !event.is_count() {
             return false;
         }
         if self.frees.iter().any(|&free| self[free].allocation == event.allocation) {
@@ -117,7 +117,7 @@ impl Graph {
 
     fn uses(&self, id: EventId, allocation: u32) -> bool {
         let event = &self[id];
-        event.allocation == allocation && (event.is_access() || event.kind == Kind::Free)
+        event.allocation == allocation && (event.is_access() || event.is_count() || event.kind == Kind::Free)
     }
 
     /// A free, and a use of its allocation that does not happen before it.

@@ -1,7 +1,7 @@
 //! Judges a graph in which no thread can go on.
 
 use super::Verdict;
-use super::graph::{Source, Status};
+use super::graph::Status;
 use super::node::{Op, Stop};
 use super::pool::{Ending, Goal, Interrupt, Visitor};
 use super::search::{Outcome, Search};
@@ -43,6 +43,10 @@ impl<'p> Search<'p> {
 
     /// `cyclic` says that the graph has a cycle in `po ∪ rf`.
     pub(super) fn judge(&mut self, cyclic: bool) -> Outcome {
+        let contested = self.contested_counts();
+        if !contested.is_empty() {
+            return self.finish(Ending::Contested(contested));
+        }
         let (end, thread) = self.end();
         if end == End::Asymmetric {
             return self.finish(Ending::Asymmetric);
@@ -63,7 +67,7 @@ impl<'p> Search<'p> {
             Goal::Everything => {
                 if self.snapshot().threads().all(|thread| self.graph.next(thread).status == Status::Finished)
                 {
-                    let execution = self.snapshot().witness().execution;
+                    let execution = self.snapshot().witness().0.execution;
                     self.found.executions.push((execution, race.is_some()));
                 }
                 Ok(())
@@ -87,7 +91,8 @@ impl<'p> Search<'p> {
     fn collect(&mut self, end: End, thread: Slot, racy: bool, visit: Visitor) -> Outcome {
         if racy || end != End::Blocked && !self.is_sequential() {
             self.steps += 4 * self.graph.order.len() as u64;
-            let wanted = visit(self.snapshot().witness()).is_continue();
+            let (witness, legend) = self.snapshot().witness();
+            let wanted = visit(witness, legend).is_continue();
             return if wanted { Ok(()) } else { self.finish(Ending::Satisfied) };
         }
         match end {
@@ -158,13 +163,9 @@ impl<'p> Search<'p> {
     }
 
     fn end_of(&self, thread: Slot) -> End {
+        // A thread that waits on a settled count has seen its final value, or else none that matters.
         let holds = |&(location, value): &(u32, u32)| {
-            let latest = self.graph.cell(location).writes.len() as u32;
-            value
-                == match self.graph.write_at(location, latest) {
-                    Source::Write(write) => self.graph[write].value,
-                    _ => self.memo.initial[location as usize],
-                }
+            value == self.latest_value(location) || !self.graph.cell(location).counts.is_empty()
         };
         match self.stop(thread) {
             Stop::Waiting(Some(awaited)) if awaited.iter().all(holds) => End::Stuck,

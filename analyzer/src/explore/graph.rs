@@ -30,6 +30,11 @@ pub(super) enum Kind {
         position: u32,
         attached: bool,
     },
+    /// See `counts`. Its value is the count before the change.
+    Count {
+        by: i8,
+        exact: bool,
+    },
     Fence,
     Free,
     Spawn {
@@ -110,6 +115,15 @@ impl Event {
         matches!(self.kind, Kind::Read { .. } | Kind::Write { .. })
     }
 
+    pub fn is_count(&self) -> bool {
+        matches!(self.kind, Kind::Count { .. })
+    }
+
+    /// Whether it has a number among its thread's reads.
+    pub fn is_numbered(&self) -> bool {
+        self.source().is_some() || self.is_count()
+    }
+
     pub fn source(&self) -> Option<Source> {
         match self.kind {
             Kind::Read { source, .. } => Some(source),
@@ -124,6 +138,8 @@ pub(super) struct Cell {
     pub writes: Vec<EventId>,
     /// By stamp.
     pub reads: Vec<EventId>,
+    /// By stamp.
+    pub counts: Vec<EventId>,
     pub initial_readers: u32,
     pub plain_accesses: u32,
 }
@@ -256,6 +272,10 @@ impl Graph {
                 self.cells[location].writes.insert(position as usize - 1, id);
                 self.renumber(location, position as usize);
             }
+            Kind::Count { .. } => {
+                let at = self.place_by_stamp(&self.cells[location].counts, stamp);
+                self.cells[location].counts.insert(at, id);
+            }
             Kind::Free => self.frees.insert(self.place_by_stamp(&self.frees, stamp), id),
             Kind::Spawn { child, first, .. } => {
                 self.spawns[usize::from(child)] = Some(id);
@@ -280,6 +300,7 @@ impl Graph {
                 self.cells[location].writes.remove(position as usize - 1);
                 self.renumber(location, position as usize - 1);
             }
+            Kind::Count { .. } => remove_last(&mut self.cells[location].counts, id),
             Kind::Free => remove_last(&mut self.frees, id),
             Kind::Spawn { child, .. } => {
                 self.spawns[usize::from(child)] = None;

@@ -12,11 +12,11 @@ use super::node::{
     Detail, LocationId, Node, NodeId, Op, SPURIOUS, START, Stop, Table, UNINITIALIZED, ValueId, ZERO,
 };
 use super::program::{Access, Allocation, Location, Program, Role, SPURIOUS_FAILURE, Start, ThreadId, Value};
-use super::run::{Run, Taken};
+use super::run::{Rules, Run, Taken};
 use super::view::{MAX_THREADS, Slot};
 use super::watch::Awaited;
 use super::{Action, Step};
-use crate::event::Ordering;
+use crate::event::{Fence, Ordering};
 
 /// The main thread's first step.
 pub(super) const ROOT: NodeId = 0;
@@ -27,8 +27,7 @@ const CAPACITY: usize = if cfg!(test) { 250 } else { 200_000 };
 
 pub(super) struct Memo<'p> {
     program: &'p dyn Program,
-    bound: u32,
-    fold: bool,
+    rules: &'p Rules,
     nodes: Vec<Node>,
     later_children: FxHashMap<(NodeId, ValueId), NodeId>,
     starts: Vec<Start<'p>>,
@@ -57,12 +56,10 @@ impl Index<NodeId> for Memo<'_> {
 }
 
 impl<'p> Memo<'p> {
-    /// `bound` limits each loop, and `fold` says whether to look for symmetric threads.
-    pub fn new(program: &'p dyn Program, bound: u32, fold: bool) -> Self {
+    pub fn new(program: &'p dyn Program, rules: &'p Rules) -> Self {
         let mut memo = Self {
             program,
-            bound,
-            fold,
+            rules,
             nodes: Vec::new(),
             later_children: FxHashMap::default(),
             starts: Vec::new(),
@@ -78,7 +75,7 @@ impl<'p> Memo<'p> {
             work: 0,
         };
         assert_eq!([ZERO, SPURIOUS], [0, SPURIOUS_FAILURE].map(|value| memo.values.number(value)));
-        let mut run = Run::new(program.main(), ThreadId::MAIN, bound, fold);
+        let mut run = Run::new(program.main(), ThreadId::MAIN, rules);
         let taken = run.advance(0);
         let root = memo.node(taken, 0, (ROOT, START), 0);
         memo.nodes.push(root);
@@ -88,6 +85,11 @@ impl<'p> Memo<'p> {
 
     pub fn is_full(&self) -> bool {
         self.nodes.len() + 6 * self.details.len() + 4 * self.starts.len() > CAPACITY
+    }
+
+    /// The value with this number, unless it stands for memory that was never written.
+    pub fn known_value(&self, value: ValueId) -> Option<Value> {
+        (value != UNINITIALIZED).then(|| self.values[value])
     }
 
     pub fn detail(&self, node: NodeId) -> &Detail {
@@ -178,7 +180,7 @@ impl<'p> Memo<'p> {
             Op::Spawn { start, .. } if thread != 0 => self.starts[start as usize](id),
             _ => self.program.main(),
         };
-        Run::new(body, id, self.bound, self.fold)
+        Run::new(body, id, self.rules)
     }
 
     fn node(&mut self, taken: Taken<'p>, thread: Slot, parent: (NodeId, ValueId), history: u64) -> Node {
@@ -201,7 +203,8 @@ impl<'p> Memo<'p> {
         match action {
             Action::CompareExchange { failure_argument, .. } => detail.failure_argument = failure_argument,
             Action::Free(allocation) => node.allocation = self.allocations.number(allocation),
-            Action::Fence(crate::event::Fence::Language(ordering)) => node.ordering = ordering,
+            Action::Fence(Fence::Language(ordering)) => node.ordering = ordering,
+            Action::Remedy(ordering) => (node.ordering, node.role) = (ordering, Role::Library),
             _ => {}
         }
         if let Some(Access { location, name, format, ordering, role }) = action.access() {
@@ -217,14 +220,18 @@ impl<'p> Memo<'p> {
     fn op(&mut self, taken: &Taken<'p>) -> Op {
         match &taken.step.action {
             _ if taken.asymmetric => self.stop(Stop::Asymmetric),
-            Action::Read(_) => Op::Read,
-            Action::Update(_) => Op::Update,
+            action @ (Action::Read(_) | Action::Update(_)) => match self.rules.unordered_count(action) {
+                Some(exact) => Op::Count { exact },
+                None if matches!(action, Action::Read(_)) => Op::Read,
+                None => Op::Update,
+            },
             &Action::CompareExchange { expected, new, failure, weak, .. } => {
                 let (expected, new) = (self.values.number(expected), self.values.number(new));
                 Op::Exchange { expected, new, failure, weak }
             }
             Action::Write(_, value) => Op::Write { value: self.values.number(*value), update: taken.update },
             Action::Fence(fence) => Op::Fence(*fence),
+            Action::Remedy(ordering) => Op::Fence(Fence::Language(*ordering)),
             Action::Free(_) => Op::Free,
             Action::Spawn { start, .. } => {
                 let Some(child) = taken.child.and_then(|child| self.slot(child)) else {

@@ -11,6 +11,7 @@
 //! | `memo`, `node` | each thread's steps, remembered by the replies that lead to them |
 //! | `graph`, `view`, `clocks`, `consistency` | the execution graph and its checks |
 //! | `search`, `revisit`, `conclude` | the search |
+//! | `counts` | reference counts |
 //! | `prophecy`, `speculation` | load buffering |
 //! | `pool` | sharing it among cores |
 //! | `snapshot`, `trace`, `feedback` | what it gives back |
@@ -18,6 +19,7 @@
 mod clocks;
 mod conclude;
 mod consistency;
+mod counts;
 mod feedback;
 mod graph;
 mod memo;
@@ -39,7 +41,7 @@ mod watch;
 
 use std::time::Instant;
 
-pub use feedback::{Unexplored, witnesses};
+pub use feedback::{Legend, Remedies, Unexplored, witnesses};
 pub use memory::Memory;
 pub use program::{
     Access, Action, Allocation, Dependencies, Format, Location, Program, Reads, Role, Start, Step, Thread,
@@ -49,6 +51,7 @@ pub use trace::{Problem, ProblemKind, Seen, TraceEvent, TraceStep};
 
 use crate::source::Error;
 use pool::{Ending, Found, Goal, Job, Limits, Pool};
+use run::Rules;
 
 /// How often a loop may access an atomic and go round again, unless the user says otherwise.
 pub const DEFAULT_BOUND: u32 = 100;
@@ -132,7 +135,8 @@ pub fn verify_with_progress(
 }
 
 /// Repeats the search until a pass has needed no assumption that it found to be false: that threads are
-/// symmetric, or that no more reads can take values from the future.
+/// symmetric, that the order of a count's changes does not matter, or that no more reads can take values
+/// from the future.
 fn explore(
     program: &dyn Program,
     memory: &Memory,
@@ -141,8 +145,8 @@ fn explore(
     steps: &mut u64,
     progress: &mut dyn FnMut(u64),
 ) -> Found {
-    let (bound, fold) = (options.bound, options.fold_symmetry);
-    let mut job = Job { program, memory, goal, bound, fold, prophecies: Default::default() };
+    let rules = Rules { bound: options.bound, fold: options.fold_symmetry, contested: Default::default() };
+    let mut job = Job { program, memory, goal, rules, prophecies: Default::default() };
     let mut seen = 0;
     loop {
         let limits = Limits { workers: options.workers, deadline: options.deadline, steps: *steps };
@@ -155,11 +159,17 @@ fn explore(
         match found.ending {
             _ if found.out_of_budget => return found,
             Some(Ending::Asymmetric) => found.prophecies.clear(),
+            Some(Ending::Contested(counts)) => {
+                job.rules.contested.extend(counts);
+                job.rules.fold = options.fold_symmetry;
+                job.prophecies.clear();
+                continue;
+            }
             None if !found.prophecies.is_empty() => {}
             _ => return found,
         }
         // Symmetric threads are ordered along `po ∪ rf`, which load buffering makes a cycle.
-        job.fold = false;
+        job.rules.fold = false;
         for (history, value) in found.prophecies {
             job.prophecies.entry(history).or_default().insert(value);
         }

@@ -38,6 +38,10 @@ pub(super) enum Op {
         value: ValueId,
         update: bool,
     },
+    /// A read or an update of a reference count whose changes are left unordered.
+    Count {
+        exact: bool,
+    },
     Fence(Fence),
     Free,
     /// `twin` is the symmetric thread that was spawned just before.

@@ -12,9 +12,10 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::memory::Memory;
-use super::program::{Program, Value};
+use super::program::{Location, Program, Value};
+use super::run::Rules;
 use super::search::Search;
-use super::{Counts, Verdict};
+use super::{Counts, Legend, Verdict};
 use crate::remedy::Witness;
 
 /// The search recurses once for each choice. Only the part of this that is used takes memory.
@@ -22,7 +23,7 @@ const STACK_BYTES: usize = if usize::BITS < 64 { 128 << 20 } else { 1 << 30 };
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Is shown each witness, and says whether to go on.
-pub(super) type Visitor<'a> = &'a (dyn Fn(Witness) -> ControlFlow<()> + Sync);
+pub(super) type Visitor<'a> = &'a (dyn Fn(Witness, Legend) -> ControlFlow<()> + Sync);
 
 #[derive(Clone, Copy)]
 pub(super) enum Goal<'a> {
@@ -39,8 +40,7 @@ pub(super) struct Job<'a> {
     pub program: &'a dyn Program,
     pub memory: &'a Memory,
     pub goal: Goal<'a>,
-    pub bound: u32,
-    pub fold: bool,
+    pub rules: Rules,
     /// The values that a read may take from the future, by its history.
     pub prophecies: FxHashMap<u64, BTreeSet<Value>>,
 }
@@ -75,6 +75,8 @@ pub(super) enum Ending {
     Verdict(Verdict),
     /// The search must be repeated without folding symmetric threads.
     Asymmetric,
+    /// It must be repeated with ordinary updates of these counts.
+    Contested(Vec<Location>),
     /// The visitor has seen enough.
     Satisfied,
 }

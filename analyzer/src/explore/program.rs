@@ -133,9 +133,17 @@ pub enum Role {
     /// Part of a lock, channel or the like, with the site of the call. A loop may take a lock and
     /// give it back and still be a wait.
     Library,
-    /// Like `Library`, and it cannot tell symmetric threads apart, so it may stand between their
-    /// spawns or their joins: a reference count, or the vector that holds their handles.
-    Bookkeeping,
+    /// A `Read` of a reference count, or an `Update` that changes it by at most one. Unless it is `exact`,
+    /// the thread asks only whether it has brought the count to zero, and may be given any other value for
+    /// one that does not.
+    Count { exact: bool },
+}
+
+impl Role {
+    /// Whether it tells a thread nothing that would tell symmetric threads apart, or interest a reader.
+    pub fn is_bookkeeping(self) -> bool {
+        self == Self::Count { exact: false }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -169,6 +177,8 @@ pub enum Action<'p> {
         weak: bool,
     },
     Fence(Fence),
+    /// A fence that a plan inserts. It orders the execution, but is left out of a witness.
+    Remedy(Ordering),
     /// Ends an allocation. Every access to it must happen before this.
     Free(Allocation),
     /// The reply is the new [`ThreadId`]'s number.

@@ -80,7 +80,7 @@ impl Search<'_> {
         for &id in path {
             let reads = &mut reads[usize::from(id.thread)];
             if reads.is_empty() {
-                reads.extend(self.graph.ids(id.thread).filter(|&other| self.graph[other].source().is_some()));
+                reads.extend(self.graph.ids(id.thread).filter(|&other| self.graph[other].is_numbered()));
             }
             let any = |numbers: &[u32]| {
                 numbers
@@ -114,7 +114,7 @@ impl Search<'_> {
         let prophecy = self.graph[write].value;
         for &id in path {
             let event = &self.graph[id];
-            let at = nodes[usize::from(id.thread)].unwrap_or(event.step.node);
+            let mut at = nodes[usize::from(id.thread)].unwrap_or(event.step.node);
             let (old, new) = (self.memo[event.step.node], self.memo[at]);
             if self.memo.detail(at).site != self.memo.detail(event.step.node).site
                 || new.location != old.location
@@ -133,6 +133,15 @@ impl Search<'_> {
                     ZERO
                 }
                 (Kind::Fence, Op::Fence(_)) | (Kind::Free, Op::Free) => ZERO,
+                (Kind::Count { .. }, Op::Count { .. }) => {
+                    let half = self.memo.next(at, event.value);
+                    if matches!(self.memo[half].op, Op::Write { update: true, .. }) {
+                        at = half;
+                        ZERO
+                    } else {
+                        event.value
+                    }
+                }
                 _ => return true,
             };
             nodes[usize::from(id.thread)] = Some(self.memo.next(at, reply));

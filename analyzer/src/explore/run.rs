@@ -1,6 +1,8 @@
 //! One run of a front end's thread, with its loop heads taken out.
 
-use super::program::{Action, Step, Thread, ThreadId, Value};
+use rustc_hash::FxHashSet;
+
+use super::program::{Action, Location, Role, Step, Thread, ThreadId, Value};
 use super::view::MAX_EVENTS;
 use super::watch::{Awaited, Children, Iteration, Loops};
 use crate::event::Ordering;
@@ -9,11 +11,29 @@ use crate::source::Span;
 /// How many loop heads a thread may pass between two events.
 const MAX_LOCAL_ITERATIONS: u32 = 1_000_000;
 
+/// What one pass of the search assumes of the threads.
+pub(super) struct Rules {
+    /// How often each loop may go round.
+    pub bound: u32,
+    /// Whether to look for symmetric threads.
+    pub fold: bool,
+    /// The reference counts that take ordinary updates.
+    pub contested: FxHashSet<Location>,
+}
+
+impl Rules {
+    /// For an access to a count whose changes are left unordered, whether it is exact.
+    pub fn unordered_count(&self, action: &Action) -> Option<bool> {
+        let access = action.access()?;
+        let Role::Count { exact } = access.role else { return None };
+        (!self.contested.contains(&access.location)).then_some(exact)
+    }
+}
+
 pub(super) struct Run<'p> {
     thread: Box<dyn Thread<'p> + 'p>,
     id: ThreadId,
-    bound: u32,
-    fold: bool,
+    rules: &'p Rules,
     /// The action that awaits its reply, and whether it is the write of an update.
     pending: Option<(Action<'p>, Span, bool)>,
     events: u32,
@@ -35,9 +55,9 @@ pub(super) struct Taken<'p> {
 }
 
 impl<'p> Run<'p> {
-    pub fn new(thread: Box<dyn Thread<'p> + 'p>, id: ThreadId, bound: u32, fold: bool) -> Self {
+    pub fn new(thread: Box<dyn Thread<'p> + 'p>, id: ThreadId, rules: &'p Rules) -> Self {
         let (loops, children) = Default::default();
-        Self { thread, id, bound, fold, pending: None, events: 0, anchored: false, loops, children }
+        Self { thread, id, rules, pending: None, events: 0, anchored: false, loops, children }
     }
 
     pub fn advance(&mut self, reply: Value) -> Taken<'p> {
@@ -63,15 +83,17 @@ impl<'p> Run<'p> {
             Action::CompareExchange { weak, .. } => *weak &= self.loops.may_fail_spuriously(step.site.span),
             Action::Spawn { symmetry, .. } => {
                 child = self.id.child(self.children.count());
-                twin = child.and_then(|child| self.children.spawn(child, symmetry.filter(|_| self.fold)));
+                twin =
+                    child.and_then(|child| self.children.spawn(child, symmetry.filter(|_| self.rules.fold)));
             }
             _ => {}
         }
         let update = matches!(&step.action, Action::Write(access, _) if updating == Some(access.location));
-        let anchor = !self.anchored && is_anchor(&step.action);
+        let anchor =
+            !self.anchored && is_anchor(&step.action) && self.rules.unordered_count(&step.action).is_none();
         self.anchored |= anchor;
         self.pending = Some((step.action.clone(), step.site.span, update));
-        Taken { step, update, anchor, asymmetric: self.fold && !alike, awaited, child, twin }
+        Taken { step, update, anchor, asymmetric: self.rules.fold && !alike, awaited, child, twin }
     }
 
     fn next_event(&mut self, reply: Value) -> (Step<'p>, Awaited) {
@@ -81,9 +103,9 @@ impl<'p> Run<'p> {
         let mut iterations = 0;
         while let Action::Loop { state } = step.action {
             iterations += 1;
-            let limit = match self.loops.at_head(state, step.site.span, self.bound) {
+            let limit = match self.loops.at_head(state, step.site.span, self.rules.bound) {
                 Iteration::Futile(awaited) => return (step, awaited),
-                Iteration::OverBound => self.bound,
+                Iteration::OverBound => self.rules.bound,
                 Iteration::Proceeds if iterations > MAX_LOCAL_ITERATIONS => MAX_LOCAL_ITERATIONS,
                 Iteration::Proceeds => {
                     let later = self.thread.step(0);

@@ -8,7 +8,7 @@
 use super::consistency::Scratch;
 use super::graph::{Event, Graph, Kind, Next, Source, Status};
 use super::memo::{Memo, ROOT};
-use super::node::{Node, Op, SPURIOUS, START, ValueId, ZERO};
+use super::node::{LocationId, Node, NodeId, Op, SPURIOUS, START, ValueId, ZERO};
 use super::pool::{Found, Frame, Interrupt, Job, Pool};
 use super::view::{EventId, Slot, View};
 
@@ -50,7 +50,7 @@ impl<'a> Search<'a> {
         Self {
             job,
             pool,
-            memo: Memo::new(job.program, job.bound, job.fold),
+            memo: Memo::new(job.program, &job.rules),
             graph: Graph::default(),
             found: Found::default(),
             scratch: Scratch::default(),
@@ -91,6 +91,10 @@ impl<'a> Search<'a> {
                 Op::Read | Op::Update | Op::Exchange { .. } => self.read(thread, &node)?,
                 Op::Write { .. } => self.write(thread, &node)?,
                 Op::Choose(choices) => self.choose(thread, &node, choices)?,
+                Op::Count { exact } => {
+                    self.add_count(thread, &node, exact);
+                    true
+                }
                 _ => self.add_other(thread, &node),
             };
             if !goes_on {
@@ -161,10 +165,7 @@ impl<'a> Search<'a> {
         let latest = self.graph.cell(node.location).writes.len() as u32;
         for position in (floor..=latest).rev() {
             let source = self.graph.write_at(node.location, position);
-            let value = match source {
-                Source::Write(write) => self.graph[write].value,
-                _ => self.memo.initial[node.location as usize],
-            };
+            let value = self.value_of(node.location, source);
             self.offer(thread, node, Reading { source, value, spurious: false }, position == latest);
         }
         if let Some(values) = self.job.prophecies.get(&node.history) {
@@ -189,6 +190,24 @@ impl<'a> Search<'a> {
         }
         self.readings.truncate(start);
         Ok(count == 1)
+    }
+
+    #[inline]
+    fn value_of(&self, location: LocationId, source: Source) -> ValueId {
+        match source {
+            Source::Write(write) => self.graph[write].value,
+            _ => self.memo.initial[location as usize],
+        }
+    }
+
+    pub fn latest_value(&self, location: LocationId) -> ValueId {
+        self.value_of(location, self.graph.write_at(location, self.graph.cell(location).writes.len() as u32))
+    }
+
+    #[inline]
+    pub fn step_after(&mut self, node: NodeId, reply: ValueId) -> Next {
+        let next = self.memo.next(node, reply);
+        Next::new(next, self.memo[next].op)
     }
 
     #[inline]
@@ -254,9 +273,9 @@ impl<'a> Search<'a> {
     fn add_other(&mut self, thread: Slot, node: &Node) -> bool {
         let (kind, reply) = match node.op {
             Op::Spawn { child, twin, .. } => {
-                let first = self.memo.next(self.graph.next(thread).node, START);
+                let first = self.step_after(self.graph.next(thread).node, START);
                 let id = self.memo.threads[usize::from(child)];
-                let first = Next::new(first, self.memo[first].op);
+
                 (Kind::Spawn { child, twin, first }, self.memo.values.number(id.0.into()))
             }
             Op::Join(child) => match self.memo[self.graph.next(child).node].op {
@@ -275,7 +294,7 @@ impl<'a> Search<'a> {
     #[inline]
     pub fn event(&mut self, thread: Slot, node: &Node, kind: Kind, reply: ValueId) -> Event {
         let step = self.graph.next(thread);
-        let next = self.memo.next(step.node, reply);
+        let next = self.step_after(step.node, reply);
         // Finding an event's choices and races takes longer in a larger graph.
         self.steps += 1 + self.graph.order.len() as u64 / 32;
         Event {
@@ -285,7 +304,7 @@ impl<'a> Search<'a> {
             allocation: node.allocation,
             value: reply,
             step,
-            next: Next::new(next, self.memo[next].op),
+            next,
             stamp: self.steps,
             anchor: node.anchor,
             suspect: false,
@@ -329,7 +348,7 @@ impl<'a> Search<'a> {
         // A read of the future has no place in an execution yet, so that is judged once it has.
         memory.hardware.filter(|_| self.graph.future_reads == 0).is_none_or(|target| {
             self.steps += 8 * self.graph.order.len() as u64;
-            target.allows(&self.snapshot().witness().execution)
+            target.allows(&self.snapshot().witness().0.execution)
         })
     }
 }

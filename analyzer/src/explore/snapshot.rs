@@ -5,9 +5,10 @@
 
 use rustc_hash::FxHashMap;
 
+use super::feedback::Legend;
 use super::graph::{self, Graph, Source, Status};
 use super::memo::Memo;
-use super::node::{LocationId, Op, UNINITIALIZED, ValueId};
+use super::node::{LocationId, Op, ValueId};
 use super::program::Role;
 use super::view::{EventId, Slot};
 use crate::event::{Event, Kind, Marks, Ordering, Site};
@@ -26,6 +27,8 @@ enum Cell {
     Memory(LocationId),
     Spawn(Slot),
     Finish(Slot),
+    /// Each change of a count has its own, since they have no order.
+    Count(EventId),
 }
 
 #[derive(Default)]
@@ -45,8 +48,10 @@ struct Builder {
     indices: FxHashMap<EventId, usize>,
     numbers: FxHashMap<Cell, u32>,
     cells: Vec<(Cell, Writes)>,
-    /// The reads of a spawn or a finish.
+    /// The reads of a spawn, a finish or a change of a count.
     waits: Vec<usize>,
+    /// The first halves of those changes.
+    changes: Vec<usize>,
     /// For each event of the graph, the index of the first event at or after it.
     starts: FxHashMap<EventId, usize>,
 }
@@ -89,7 +94,7 @@ impl Snapshot<'_, '_> {
         self.memo.schedule.iter().copied().filter(|&thread| self.graph.next(thread).status != Status::Unborn)
     }
 
-    pub fn witness(self) -> Witness {
+    pub fn witness(self) -> (Witness, Legend) {
         let mut builder = Builder::default();
         for thread in self.threads() {
             if thread != 0 {
@@ -114,12 +119,27 @@ impl Snapshot<'_, '_> {
         let mut execution = Execution::new(std::mem::take(&mut builder.events));
         self.communicate(&builder, &mut execution);
         self.threads().for_each(|thread| self.depend(thread, &builder, &mut execution));
-        Witness { execution, places: builder.places }
+        let legend = self.legend(&builder);
+        (Witness { execution, places: builder.places }, legend)
+    }
+
+    fn legend(self, builder: &Builder) -> Legend {
+        let detail = |id: EventId| self.memo.detail(self.graph[id].step.node);
+        let name = |(cell, _): &(Cell, Writes)| {
+            let Cell::Memory(location) = *cell else { return None };
+            let cell = self.graph.cell(location);
+            Some(detail(*cell.writes.last().or(cell.reads.last())?).name.clone()?.0)
+        };
+        let spawn = |thread: Slot| Some(detail(self.graph.spawns[usize::from(thread)]?).site.span);
+        Legend {
+            locations: builder.cells.iter().map(name).collect(),
+            spawns: self.threads().map(spawn).collect(),
+        }
     }
 
     /// Folds a value into the 64 bits of an event. Integers stay as they are.
     fn value(self, value: ValueId) -> i64 {
-        let value = if value == UNINITIALIZED { 0 } else { self.memo.values[value] };
+        let value = self.memo.known_value(value).unwrap_or_default();
         let high = (value >> 64) as i64;
         if high == 0 || high == -1 { value as i64 } else { value as i64 ^ high.rotate_left(16) }
     }
@@ -140,7 +160,8 @@ impl Snapshot<'_, '_> {
                 Kind::Read
             }
             (graph::Kind::Write { .. }, _) => Kind::Write,
-            (_, Op::Fence(fence)) => Kind::Fence(fence),
+            (graph::Kind::Count { .. }, _) => return self.add_count(id, builder),
+            (_, Op::Fence(fence)) if node.role == Role::Program => Kind::Fence(fence),
             (_, Op::Spawn { child, .. }) => {
                 return builder.write_last(Cell::Spawn(child), Ordering::Release, None);
             }
@@ -151,6 +172,26 @@ impl Snapshot<'_, '_> {
         let cell = event.is_access().then_some(Cell::Memory(event.location));
         let index = builder.push(kind, cell, self.value(event.value), event.ordering, site);
         builder.indices.insert(id, index);
+    }
+
+    /// A change of a count is an update, which a processor may take as a fence. One that acquires sees the
+    /// releases of other threads.
+    fn add_count(self, id: EventId, builder: &mut Builder) {
+        let event = &self.graph[id];
+        let seen = |&&other: &&EventId| {
+            other.thread != id.thread && event.hb.contains(other) && self.graph[other].ordering.releases()
+        };
+        if event.ordering.acquires() {
+            let released = self.graph.cell(event.location).counts.iter().filter(seen);
+            released
+                .filter(|&&other| self.graph.change(other) != 0)
+                .for_each(|&other| builder.wait_for(Cell::Count(other)));
+        }
+        if self.graph.change(id) != 0 {
+            let read = builder.push(Kind::Read, Some(Cell::Count(id)), 0, event.ordering, None);
+            builder.changes.push(read);
+            builder.write_last(Cell::Count(id), event.ordering, None);
+        }
     }
 
     /// A free is a plain write of each location of the allocation that is in use.
@@ -183,6 +224,11 @@ impl Snapshot<'_, '_> {
                 order[position + 1..].iter().for_each(|&later| execution.co.insert(write, later));
             }
         }
+        for &read in &builder.changes {
+            let (_, writes) = &builder.cells[execution.events[read].location as usize];
+            execution.rf.insert(writes.initial, read);
+            execution.rmw.insert(read, read + 1);
+        }
         for &read in &builder.waits {
             let (_, writes) = &builder.cells[execution.events[read].location as usize];
             execution.rf.insert(writes.last[0], read);
@@ -190,12 +236,12 @@ impl Snapshot<'_, '_> {
     }
 
     fn depend(self, thread: Slot, builder: &Builder, execution: &mut Execution) {
-        let mut reads: Vec<usize> = Vec::new();
+        let mut reads: Vec<Option<usize>> = Vec::new();
         let mut branched_on = Vec::new();
         for id in self.graph.ids(thread) {
             let event = &self.graph[id];
             let on = &self.memo.detail(event.step.node).dependencies;
-            let numbered = |&number: &u32| reads.get(number as usize).copied();
+            let numbered = |&number: &u32| *reads.get(number as usize)?;
             for read in on.ctrl.iter().filter_map(numbered) {
                 if !branched_on.contains(&read) {
                     branched_on.push(read);
@@ -206,7 +252,10 @@ impl Snapshot<'_, '_> {
                     }
                 }
             }
-            let Some(&index) = builder.indices.get(&id) else { continue };
+            let Some(&index) = builder.indices.get(&id) else {
+                reads.extend(event.is_count().then_some(None));
+                continue;
+            };
             if event.is_access() {
                 on.addr.iter().filter_map(numbered).for_each(|read| execution.addr.insert(read, index));
             }
@@ -217,7 +266,7 @@ impl Snapshot<'_, '_> {
                 execution.rmw.insert(index - 1, index);
             }
             if event.source().is_some() {
-                reads.push(index);
+                reads.push(Some(index));
             }
         }
     }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::consistency::Scratch;
 use super::graph::{Kind, Source, Status};
-use super::node::{Op, UNINITIALIZED, ValueId};
+use super::node::{Op, ValueId};
 use super::program::{Allocation, Format, Location, Role};
 use super::snapshot::Snapshot;
 use super::view::{EventId, Slot, View};
@@ -53,6 +53,8 @@ pub enum TraceEvent {
         read: Option<Seen>,
         wrote: Option<String>,
     },
+    /// A change of a reference count, or a look at it.
+    Count(Arc<str>),
     Fence(Fence),
     Free,
     Spawn(usize),
@@ -278,12 +280,16 @@ impl Tracer<'_, '_> {
         let Snapshot { graph, memo } = self.snapshot;
         let event = &graph[id];
         let (name, format) = memo.detail(event.step.node).name.clone().unwrap_or(("".into(), Format::Opaque));
+        if matches!(memo[event.step.node].role, Role::Count { .. }) {
+            return TraceEvent::Count(name);
+        }
         let read = match event.kind {
             Kind::Read { source, spurious } => {
                 let from =
                     if let Source::Write(write) = source { self.indices.get(&write).copied() } else { None };
                 Some(Seen { value: self.show(event.value, format), from, spurious })
             }
+
             _ => None,
         };
         let written = match memo[event.next.node].op {
@@ -295,10 +301,7 @@ impl Tracer<'_, '_> {
     }
 
     fn show(&mut self, value: ValueId, format: Format) -> String {
-        if value == UNINITIALIZED {
-            return "uninitialized".into();
-        }
-        let value = self.snapshot.memo.values[value];
+        let Some(value) = self.snapshot.memo.known_value(value) else { return "uninitialized".into() };
         let Location { allocation, offset } = Location::from_pointer(value);
         match format {
             Format::Opaque => "_".into(),

@@ -75,7 +75,7 @@ impl Loops {
                 self.atomic_accesses += 1;
                 self.log.push(Entry::Chance);
             }
-            Action::Fence(_) => {}
+            Action::Fence(_) | Action::Remedy(_) => {}
             _ => self.forget(),
         }
     }
@@ -202,7 +202,7 @@ impl Children {
     pub fn stay_alike(&mut self, action: &Action) -> bool {
         match action {
             Action::Read(access) | Action::Update(access) | Action::Write(access, _)
-                if access.role == Role::Bookkeeping =>
+                if access.role.is_bookkeeping() =>
             {
                 return true;
             }

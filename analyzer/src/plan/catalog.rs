@@ -328,6 +328,16 @@ impl<'a> Catalog<'a> {
         }
     }
 
+    /// The language's fences that a plan inserts.
+    #[cfg(feature = "explore")]
+    pub fn language_fences(&self, plan: &Plan) -> FxHashMap<Place, Ordering> {
+        let fence = |(key, &slot): (&Key, &Slot)| match (key, joined(plan.options(slot))) {
+            (&Key::Place(place), ordering) if ordering != Relaxed => Some((place, ordering)),
+            _ => None,
+        };
+        self.slots.iter().filter_map(fence).collect()
+    }
+
     /// The ordering that each site has under a plan, given the one that is written there.
     #[cfg(feature = "explore")]
     pub fn reordering(&self, plan: &Plan) -> impl Fn(Site, Ordering) -> Ordering + Sync + use<> {

@@ -33,13 +33,14 @@ impl<'a> Trace<'a> {
     pub fn new(sources: &'a Sources, problem: &'a Problem, culprits: &[usize], everything: bool) -> Self {
         let steps = &problem.steps;
         let telling = |&index: &usize| match (&steps[index].event, steps[index].role) {
-            (_, Role::Bookkeeping) | (TraceEvent::Spawn(_) | TraceEvent::Free, _) => false,
+            (_, role) if role.is_bookkeeping() => false,
+            (TraceEvent::Spawn(_) | TraceEvent::Free, _) => false,
             (TraceEvent::Access { ordering: Ordering::Plain, read, .. }, role) => {
                 let from = read.as_ref().and_then(|seen| seen.from).map(|from| steps[from].thread);
                 role == Role::Program && from.is_some_and(|from| from != 0 && from != steps[index].thread)
             }
             // One call of a lock or a channel is one row, and so is a call that never returns.
-            (_, Role::Library) => {
+            (_, Role::Library | Role::Count { .. }) => {
                 let step = &steps[index];
                 let next = steps[index + 1..].iter().find(|next| next.thread == step.thread);
                 next.is_none_or(|next| next.span != step.span)
@@ -123,6 +124,7 @@ impl<'a> Trace<'a> {
                 self.access(&words::code(name), *ordering, read.as_ref(), wrote.as_deref())
             }
             TraceEvent::Fence(Fence::Language(ordering)) => format!("fences ({ordering:?})"),
+            TraceEvent::Count(name) => format!("counts references to {}", words::code(name)),
             TraceEvent::Fence(_) => "fences".into(),
             TraceEvent::Free => "frees memory".into(),
             TraceEvent::Spawn(child) => format!("spawns {}", thread_name(*child)),

@@ -7,6 +7,10 @@
 mod explored;
 #[cfg(feature = "litmus")]
 mod litmus;
+#[cfg(feature = "explore")]
+mod names;
+#[cfg(feature = "explore")]
+mod oracle;
 
 #[cfg(feature = "explore")]
 pub(crate) use explored::refine;

@@ -8,6 +8,7 @@ use std::time::Instant;
 use super::*;
 use crate::analysis::Edge;
 use crate::event::Ordering::{self, *};
+use crate::event::Site;
 use crate::execution::Execution;
 use crate::model::{self, Model};
 use toy::Instruction::{self, *};
@@ -265,15 +266,21 @@ fn a_deadline_that_has_passed_stops_the_search() {
 
 fn witnessed(
     toy: &Toy,
-    reorder: super::feedback::Reorder,
+    reorder: &(dyn Fn(Site, Ordering) -> Ordering + Sync),
     mut budget: u64,
 ) -> Result<Vec<Execution>, Unexplored> {
     let mut found = Vec::new();
-    witnesses(toy, &Memory::named("c11").unwrap(), reorder, &mut budget, &mut |witness| {
-        assert_eq!(witness.places.len(), witness.execution.events.len());
-        found.push(witness.execution);
-        ControlFlow::Continue(())
-    })?;
+    witnesses(
+        toy,
+        &Memory::named("c11").unwrap(),
+        Remedies { reorder, ..Remedies::NONE },
+        &mut budget,
+        &mut |witness, _| {
+            assert_eq!(witness.places.len(), witness.execution.events.len());
+            found.push(witness.execution);
+            ControlFlow::Continue(())
+        },
+    )?;
     Ok(found)
 }
 

@@ -7,7 +7,9 @@ pub mod intrinsics {
     pub enum Role {
         Program,
         Library,
-        Bookkeeping,
+        // An access to a reference count that asks only whether it is the last, and one that asks for its value.
+        Count,
+        ExactCount,
     }
 
     extern "Rust" {

@@ -1,7 +1,7 @@
 // `Arc`, with std's orderings. An `Rc` is an `Arc` that stays in private memory, where counting is free.
 
 pub mod rc {
-    use crate::intrinsics::Role::Bookkeeping;
+    use crate::intrinsics::Role::{Count, ExactCount, Library};
     use crate::intrinsics::*;
     use crate::sync::atomic::Ordering::{self, *};
 
@@ -20,7 +20,7 @@ pub mod rc {
     const LOCKED: usize = 1 << 62;
 
     fn change(count: *mut usize, by: isize, ordering: Ordering) -> usize {
-        let old = begin_update(count, 0, ordering, Bookkeeping);
+        let old = begin_update(count, 0, ordering, Count);
         end_update(old.wrapping_add(by as usize));
         old
     }
@@ -29,7 +29,7 @@ pub mod rc {
     fn release(count: *mut usize) -> bool {
         let was_last = change(count, -1, Release) == 1;
         if was_last {
-            load(count, Acquire, Bookkeeping);
+            load(count, Acquire, Count);
         }
         was_last
     }
@@ -62,13 +62,13 @@ pub mod rc {
             Arc::from_raw(pointer);
         }
         pub fn strong_count(this: &Arc<T>) -> usize {
-            load(&raw mut (*this.0).strong, Relaxed, Role::Library)
+            load(&raw mut (*this.0).strong, Relaxed, ExactCount)
         }
         pub fn weak_count(this: &Arc<T>) -> usize {
-            load(&raw mut (*this.0).weak, Relaxed, Role::Library).saturating_sub(1) % (LOCKED - 1)
+            load(&raw mut (*this.0).weak, Relaxed, Library).saturating_sub(1) % (LOCKED - 1)
         }
         pub fn downgrade(this: &Arc<T>) -> Weak<T> {
-            match begin_update(&raw mut (*this.0).weak, 0, Acquire, Role::Library) {
+            match begin_update(&raw mut (*this.0).weak, 0, Acquire, Library) {
                 LOCKED => wait(),
                 count => end_update(count + 1),
             }
@@ -76,15 +76,19 @@ pub mod rc {
         }
         pub fn get_mut(this: &mut Arc<T>) -> Option<&mut T> {
             let weak = &raw mut (*this.0).weak;
-            exchange(weak, 1, LOCKED, Acquire, Relaxed, false, Role::Library).ok()?;
-            let is_unique = load(&raw mut (*this.0).strong, Acquire, Role::Library) == 1;
-            store(weak, 1, Release, Role::Library);
+            exchange(weak, 1, LOCKED, Acquire, Relaxed, false, Library).ok()?;
+            let is_unique = load(&raw mut (*this.0).strong, Acquire, ExactCount) == 1;
+            store(weak, 1, Release, Library);
             if is_unique { Some(&mut (*this.0).value) } else { None }
         }
         pub fn try_unwrap(this: Arc<T>) -> Result<T, Arc<T>> {
-            if exchange(&raw mut (*this.0).strong, 1, 0, Acquire, Relaxed, false, Role::Library).is_err() {
+            let strong = &raw mut (*this.0).strong;
+            let old = begin_update(strong, 0, Relaxed, ExactCount);
+            end_update(old - (old == 1) as usize);
+            if old != 1 {
                 return Err(this);
             }
+            load(strong, Acquire, Count);
             let weak: Weak<T> = reinterpret(this);
             Ok(read(&(*weak.0).value))
         }
@@ -166,7 +170,7 @@ pub mod rc {
                 return None;
             }
             let (counted, strong) = (self.0, &raw mut (*self.0).strong);
-            let old = begin_update(strong, 0, Acquire, Role::Library);
+            let old = begin_update(strong, 0, Acquire, ExactCount);
             end_update(old + (old != 0) as usize);
             if old == 0 { None } else { Some(Arc(counted)) }
         }

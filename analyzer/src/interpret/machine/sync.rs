@@ -24,7 +24,8 @@ pub struct Updating {
 const ORDERINGS: [Ordering; 5] =
     [Ordering::Relaxed, Ordering::Release, Ordering::Acquire, Ordering::AcqRel, Ordering::SeqCst];
 /// The variants of the library's `Role`, in order.
-const ROLES: [Role; 3] = [Role::Program, Role::Library, Role::Bookkeeping];
+const ROLES: [Role; 4] =
+    [Role::Program, Role::Library, Role::Count { exact: false }, Role::Count { exact: true }];
 
 impl<'p> Machine<'p> {
     pub(super) fn synchronise(&mut self, op: ThreadOp) -> Run {

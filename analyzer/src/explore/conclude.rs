@@ -103,7 +103,11 @@ impl<'p> Search<'p> {
     }
 
     fn give_up(&mut self, thread: Slot) -> Outcome {
-        self.finish(Ending::Verdict(Verdict::Unsupported(self.reason(thread))))
+        self.refuse(self.reason(thread))
+    }
+
+    pub(super) fn refuse(&mut self, reason: Error) -> Outcome {
+        self.finish(Ending::Verdict(Verdict::Unsupported(reason)))
     }
 
     fn finish(&mut self, ending: Ending) -> Outcome {

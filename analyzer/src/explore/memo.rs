@@ -139,6 +139,14 @@ impl<'p> Memo<'p> {
             first @ None => *first = Some((reply, child_id)),
             Some(_) => drop(self.later_children.insert((id, reply), child_id)),
         }
+        // An update that changes nothing and then waits is only a read. Each order of such writes would
+        // be a dead end of its own.
+        if parent.op == Op::Update && child.op == (Op::Write { value: reply, update: true }) {
+            let after = self.next(child_id, ZERO);
+            if let wait @ Op::Wait(_) = self[after].op {
+                self.nodes[child_id as usize].op = wait;
+            }
+        }
         child_id
     }
 

@@ -13,6 +13,8 @@ pub struct Memory {
     pub(super) load_buffering: bool,
     /// Whether a thread's later writes continue its release sequences.
     pub(super) long_sequences: bool,
+    /// Whether an acquire or a release alone keeps a load before a later store.
+    pub(super) one_sided: bool,
     pub(super) hardware: Option<Target>,
 }
 
@@ -31,13 +33,28 @@ impl Memory {
             )));
         };
         let name = model.name();
+        let hardware = Target::from_model(name).filter(|target| target.is_hardware());
         Ok(Self {
             name,
             sequential: name == model::SC.name(),
             load_buffering: !model.guarantees().no_load_buffering,
             long_sequences: name == model::RC11.name(),
-            hardware: Target::from_model(name).filter(|target| target.is_hardware()),
+            one_sided: hardware.is_some(),
+            hardware,
         })
+    }
+
+    /// All that a compiler and the target can do between them, and some more. It is the language's model,
+    /// less the load buffering that no processor and no compiler has.
+    pub(crate) fn above(target: Target) -> Self {
+        Self {
+            name: model::C11.name(),
+            sequential: false,
+            load_buffering: true,
+            long_sequences: false,
+            one_sided: target.is_hardware(),
+            hardware: None,
+        }
     }
 
     pub fn name(&self) -> &'static str {

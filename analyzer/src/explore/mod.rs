@@ -9,7 +9,7 @@
 //! | `program` | what a front end implements |
 //! | `run`, `watch` | one run of a thread: its spin loops and symmetric children |
 //! | `memo`, `node` | each thread's steps, remembered by the replies that lead to them |
-//! | `graph`, `view`, `clocks`, `consistency` | the execution graph and its checks |
+//! | `graph`, `view`, `clocks`, `consistency`, `knot` | the execution graph and its checks |
 //! | `search`, `revisit`, `conclude` | the search |
 //! | `counts` | reference counts |
 //! | `prophecy`, `speculation` | load buffering |
@@ -22,6 +22,7 @@ mod consistency;
 mod counts;
 mod feedback;
 mod graph;
+mod knot;
 mod memo;
 mod memory;
 mod node;

@@ -58,6 +58,12 @@ pub(super) enum Op {
     Stop(u32),
 }
 
+impl Op {
+    pub fn fence(self) -> Option<Fence> {
+        if let Self::Fence(fence) = self { Some(fence) } else { None }
+    }
+}
+
 /// Why a thread goes no further.
 #[derive(Clone, Debug)]
 pub(super) enum Stop {

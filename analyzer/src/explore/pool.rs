@@ -18,8 +18,8 @@ use super::search::Search;
 use super::{Counts, Legend, Verdict};
 use crate::remedy::Witness;
 
-/// The search recurses once for each choice. Only the part of this that is used takes memory.
-const STACK_BYTES: usize = if usize::BITS < 64 { 128 << 20 } else { 1 << 30 };
+/// The search recurses up to `search::MAX_DEPTH` times. Only the part of this that is used takes memory.
+const STACK_BYTES: usize = 128 << 20;
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Is shown each witness, and says whether to go on.
@@ -242,18 +242,20 @@ impl Pool {
         }
     }
 
-    /// Reports a worker's progress, checks the limits, and shares its work if another is idle.
-    pub fn poll(&self, frames: &mut [Frame], found: &mut Found, steps: u64) -> Result<(), Interrupt> {
-        let seen = found.counts.total();
-        self.executions.fetch_add(seen - std::mem::replace(&mut found.reported, seen), Relaxed);
+    pub fn check_limits(&self, steps: u64) -> Result<(), Interrupt> {
         if steps > self.limits.steps
             || self.limits.deadline.is_some_and(|deadline| Instant::now() >= deadline)
         {
             self.out_of_budget.store(true, Relaxed);
         }
-        if self.out_of_budget.load(Relaxed) {
-            return Err(Interrupt::Cancelled);
-        }
+        if self.out_of_budget.load(Relaxed) { Err(Interrupt::Cancelled) } else { Ok(()) }
+    }
+
+    /// Reports a worker's progress, checks the limits, and shares its work if another is idle.
+    pub fn poll(&self, frames: &mut [Frame], found: &mut Found, steps: u64) -> Result<(), Interrupt> {
+        let seen = found.counts.total();
+        self.executions.fetch_add(seen - std::mem::replace(&mut found.reported, seen), Relaxed);
+        self.check_limits(steps)?;
         if !self.attention.load(Relaxed) {
             return Ok(());
         }

@@ -20,12 +20,12 @@ impl Search<'_> {
             if second.is_write() {
                 let value = second.value;
                 if self.is_new(read, value) && self.could_precede(later, read) {
-                    self.note(read, value);
+                    self.note_cycle(read, later, value);
                 }
             } else if first.next.status == Status::Updating && self.memo[second.step.node].op != Op::Read {
                 // The first update has taken the write that the second would need in order to go first.
                 // Any prophecy frees that write, and the graphs that follow show which one is right.
-                self.note(read, first.value);
+                self.note_cycle(read, later, first.value);
             }
         }
     }
@@ -55,6 +55,36 @@ impl Search<'_> {
         }
     }
 
+    /// Any one cut opens a cycle, and each prophecy multiplies the graphs. So the cycle from `read` to `later`
+    /// is cut in the earliest thread where nothing on it depends on the cut.
+    fn note_cycle(&mut self, read: EventId, later: EventId, value: ValueId) {
+        let (graph, path) = (&self.graph, self.graph.path(read, later));
+        let name = |id: EventId| self.memo.threads[usize::from(id.thread)];
+        let is_loose = |id: EventId| {
+            self.dependents(&path, &[id]).iter().all(|&other| {
+                other == id || graph[other].step.status == Status::Updating && graph.before(other) == Some(id)
+            })
+        };
+        let enters = |id: EventId| matches!(graph[id].source(), Some(Source::Write(write)) if write.thread != id.thread && path.contains(&write));
+        let is_own = |id: EventId| self.memo[graph[id].step.node].role == Role::Program;
+        let cuts = path.iter().copied().filter(|&id| {
+            name(id) < name(read)
+                && id != later
+                && graph[id].location != graph[read].location
+                && enters(id)
+                && is_own(id)
+                && is_loose(id)
+        });
+        match cuts.min_by_key(|&id| name(id)).filter(|_| {
+            self.dependents(&path, &[read])
+                .iter()
+                .all(|&id| graph[id].location == graph[read].location && graph[id].is_access())
+        }) {
+            Some(cut) => self.note(cut, self.graph[cut].value),
+            None => self.note(read, value),
+        }
+    }
+
     fn note(&mut self, read: EventId, value: ValueId) {
         if self.is_new(read, value) {
             let history = self.memo[self.graph[read].step.node].history;
@@ -64,8 +94,10 @@ impl Search<'_> {
 
     fn could_precede(&mut self, write: EventId, read: EventId) -> bool {
         let graph = &self.graph;
-        let path =
-            graph.in_causal_order(|id| graph[write].causes.contains(id) && graph[id].causes.contains(read));
+        let path = graph.path(read, write);
+        if self.job.memory.one_sided && graph.orders(&path, read, write) {
+            return false;
+        }
         !self.dependents(&path, &[read]).contains(&write)
             || self.job.memory.hardware.is_none()
                 && graph[read].value != graph[write].value
@@ -181,6 +213,39 @@ impl Graph {
             Source::Write(write) if !self[id].hb.contains(write) => Some((id, &self[write])),
             _ => None,
         })
+    }
+
+    /// Whether acquires and releases keep each thread's part of a path in order.
+    fn orders(&self, path: &[EventId], read: EventId, write: EventId) -> bool {
+        let mut after = vec![read];
+        for &id in path.iter().filter(|&&id| id != read) {
+            let holds = |&earlier: &EventId| {
+                let is_barrier = |index| {
+                    let event = &self[EventId { index, ..id }];
+                    event.kind == Kind::Fence && (event.ordering.acquires() || event.ordering.releases())
+                };
+                self[earlier].ordering.acquires()
+                    || self[id].ordering.releases()
+                    || (earlier.index..id.index).any(is_barrier)
+            };
+            let is_after = match self[id].kind {
+                Kind::Read { source: Source::Write(source), .. } => {
+                    source.thread != id.thread && after.contains(&source)
+                }
+                Kind::Write { .. } => after
+                    .iter()
+                    .filter(|earlier| earlier.thread == id.thread && !self[**earlier].is_write())
+                    .any(holds),
+                _ => false,
+            };
+            after.extend(is_after.then_some(id));
+        }
+        after.contains(&write)
+    }
+
+    /// The events on the ways from one to another, in causal order.
+    fn path(&self, from: EventId, to: EventId) -> Vec<EventId> {
+        self.in_causal_order(|id| self[to].causes.contains(id) && self[id].causes.contains(from))
     }
 
     fn in_causal_order(&self, wanted: impl Fn(EventId) -> bool) -> Vec<EventId> {

@@ -5,17 +5,23 @@
 //! A write tries each place in coherence order, and then revisits the earlier reads that could have read
 //! it. The search keeps one graph, and undoes each choice on the way back.
 
+use rustc_hash::FxHashMap;
+
 use super::consistency::Scratch;
 use super::graph::{Event, Graph, Kind, Next, Source, Status};
 use super::memo::{Memo, ROOT};
 use super::node::{LocationId, Node, NodeId, Op, SPURIOUS, START, ValueId, ZERO};
 use super::pool::{Found, Frame, Interrupt, Job, Pool};
 use super::view::{EventId, Slot, View};
+use crate::source::Error;
+use crate::target::Target;
 
 pub(super) type Outcome = Result<(), Interrupt>;
 
 /// How many steps pass between two looks at the other workers.
 const POLL_INTERVAL: u64 = 2048;
+/// How many choices one execution may rest on. The search recurses for each.
+const MAX_DEPTH: usize = 20_000;
 
 /// What a read is given.
 #[derive(Clone, Copy)]
@@ -32,9 +38,12 @@ pub(super) struct Search<'a> {
     pub graph: Graph,
     pub found: Found,
     pub scratch: Scratch,
+    /// Whether the processor allows a knot, by its shape.
+    pub knots: FxHashMap<u128, bool>,
     /// The choices that lead to the graph, and those still to try.
     pub frames: Vec<Frame>,
     depth: usize,
+    recursion: usize,
     /// Grows with every event that is added, so it also serves as their stamp.
     pub steps: u64,
     next_poll: u64,
@@ -54,8 +63,10 @@ impl<'a> Search<'a> {
             graph: Graph::default(),
             found: Found::default(),
             scratch: Scratch::default(),
+            knots: FxHashMap::default(),
             frames: Vec::new(),
             depth: 0,
+            recursion: 0,
             steps: 0,
             next_poll: 0,
             readings: Vec::new(),
@@ -81,6 +92,12 @@ impl<'a> Search<'a> {
 
     pub fn explore(&mut self) -> Outcome {
         let len = self.graph.order.len();
+        self.recursion += 1;
+        if self.recursion > MAX_DEPTH {
+            return self.refuse(Error::new(format!(
+                "an execution of more than {MAX_DEPTH} choices is not supported"
+            )));
+        }
         loop {
             let Some(thread) = self.schedule() else {
                 self.conclude()?;
@@ -100,7 +117,12 @@ impl<'a> Search<'a> {
             if !goes_on {
                 break;
             }
+            // A long stretch without a choice has no other look at the limits.
+            if self.graph.order.len().is_multiple_of(256) {
+                self.pool.check_limits(self.spent())?;
+            }
         }
+        self.recursion -= 1;
         self.graph.truncate(len);
         Ok(())
     }
@@ -328,27 +350,29 @@ impl<'a> Search<'a> {
     /// comes after: a read of the latest write, or a write that is the latest.
     #[inline]
     pub fn is_consistent(&mut self) -> bool {
+        self.is_allowed(Self::processor_allows_last)
+    }
+
+    #[inline]
+    pub fn is_allowed(&mut self, processor_allows: fn(&mut Self, Target) -> bool) -> bool {
         let memory = self.job.memory;
         let clocks_suffice = !memory.sequential && memory.hardware.is_none() && self.graph.seq_cst_events < 2;
-        clocks_suffice || self.is_sequential() || self.allows_weak()
-    }
-
-    pub fn is_sequential(&mut self) -> bool {
-        self.steps += self.graph.order.len() as u64 / 8;
-        self.graph.is_sequential(&self.memo.schedule, &mut self.scratch)
-    }
-
-    /// Whether the model allows a graph that is not sequentially consistent.
-    pub fn allows_weak(&mut self) -> bool {
-        let memory = self.job.memory;
+        if clocks_suffice || self.is_sequential() {
+            return true;
+        }
         self.steps += u64::from(self.graph.seq_cst_events).pow(2) / 4;
         if memory.sequential || self.graph.seq_cst_events >= 2 && !self.graph.orders_seq_cst() {
             return false;
         }
         // A read of the future has no place in an execution yet, so that is judged once it has.
-        memory.hardware.filter(|_| self.graph.future_reads == 0).is_none_or(|target| {
-            self.steps += 8 * self.graph.order.len() as u64;
-            target.allows(&self.snapshot().witness().0.execution)
-        })
+        memory
+            .hardware
+            .filter(|_| self.graph.future_reads == 0)
+            .is_none_or(|target| processor_allows(self, target))
+    }
+
+    pub fn is_sequential(&mut self) -> bool {
+        self.steps += self.graph.order.len() as u64 / 8;
+        self.graph.is_sequential(&self.memo.schedule, &mut self.scratch)
     }
 }

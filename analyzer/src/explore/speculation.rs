@@ -34,7 +34,7 @@ impl Search<'_> {
             }
             let canonical = self.is_canonical(&bound);
             let cut = std::mem::replace(&mut self.graph, bound);
-            let allowed = self.is_consistent();
+            let allowed = self.is_allowed(Self::processor_allows);
             let outcome = if allowed && canonical { self.judge(true) } else { Ok(()) };
             self.graph = cut;
             outcome?;

@@ -35,6 +35,11 @@ impl View {
         self.0[usize::from(event.thread) % MAX_THREADS] = event.index + 1;
     }
 
+    /// Leaves out `event` and the rest of its thread.
+    pub fn end_before(&mut self, event: EventId) {
+        self.0[usize::from(event.thread) % MAX_THREADS] = event.index.min(self.len(event.thread));
+    }
+
     pub fn join(&mut self, other: &Self) {
         for (own, other) in self.0.iter_mut().zip(other.0) {
             *own = other.max(*own);

@@ -19,7 +19,9 @@ use crate::remedy::Witness;
 /// The steps within which the SC executions alone must be explored first.
 const SC_STEPS: u64 = 100_000;
 /// The steps for the program as it is written.
-const WRITTEN_STEPS: u64 = 2_000_000;
+const WRITTEN_STEPS: u64 = 500_000;
+/// One plan gets the budget divided by this.
+const SHARE: u64 = 4;
 
 /// The most bad executions that are taken from one exploration, and the most events in one.
 const MOST_WITNESSES: usize = 20_000;
@@ -48,6 +50,14 @@ enum Mode {
     Lowering,
 }
 
+/// How many of the bad executions an exploration has shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Extent {
+    All,
+    Enough,
+    OverBudget,
+}
+
 pub(super) struct Explorer<'a, 'n, 'p> {
     executions: Executions<'a>,
     entries: &'a [&'a dyn Program],
@@ -70,14 +80,12 @@ impl<'a, 'n, 'p> Explorer<'a, 'n, 'p> {
     }
 
     pub fn explore_as_written(&mut self, catalog: &mut Catalog<'_>) -> Result<(), Unexplored> {
-        (self.mode, self.steps_left) = (Mode::Raising, WRITTEN_STEPS);
-        match self.explore(catalog.given(), catalog, MOST_WITNESSES) {
-            Ok((witnesses, true)) => {
-                self.executions.add(witnesses, catalog);
-                self.mode = Mode::Known;
-            }
-            Ok((_, false)) | Err(Unexplored::OverBudget) => {}
-            Err(failure) => return Err(failure),
+        self.mode = Mode::Raising;
+        if let (witnesses, Extent::All) =
+            self.explore(catalog.given(), catalog, MOST_WITNESSES, WRITTEN_STEPS)?
+        {
+            self.executions.add(witnesses, catalog);
+            self.mode = Mode::Known;
         }
         self.steps_left = self.budget;
         Ok(())
@@ -94,37 +102,42 @@ impl<'a, 'n, 'p> Explorer<'a, 'n, 'p> {
         }
     }
 
-    /// Bad executions under the plan's orderings and fences, and whether these are all. They are those of
-    /// the language's model, which allows whatever a processor does.
+    /// Up to `most` bad executions under the plan's orderings and fences, within this many steps.
     fn explore(
         &mut self,
         plan: &Plan,
         catalog: &Catalog<'_>,
         most: usize,
-    ) -> Result<(Vec<Witness>, bool), Unexplored> {
-        let memory = Memory::named("c11").map_err(Unexplored::Stopped)?;
+        steps: u64,
+    ) -> Result<(Vec<Witness>, Extent), Unexplored> {
+        let memory = Memory::above(catalog.target);
         let (planned, fences, written) =
             (catalog.reordering(plan), catalog.language_fences(plan), Written::default());
         let reorder = |site, ordering| written.note(site, ordering, planned(site, ordering));
         let remedies = Remedies { reorder: &reorder, fence: &|place| fences.get(&place).copied() };
-        let (mut found, mut too_large) = (Vec::new(), false);
+        let (mut found, mut left, mut extent) = (Vec::new(), steps.min(self.steps_left), Extent::All);
+        self.steps_left -= left;
         for &entry in self.entries {
-            explore::witnesses(entry, &memory, remedies, &mut self.steps_left, &mut |witness, legend| {
-                too_large = witness.execution.events.len() > MOST_EVENTS;
-                found.push((witness, legend));
-                if too_large || found.len() >= most {
-                    ControlFlow::Break(())
+            let outcome = explore::witnesses(entry, &memory, remedies, &mut left, &mut |witness, legend| {
+                if witness.execution.events.len() > MOST_EVENTS {
+                    extent = Extent::OverBudget;
                 } else {
-                    ControlFlow::Continue(())
+                    found.push((witness, legend));
                 }
-            })?;
-            if too_large {
-                return Err(Unexplored::OverBudget);
-            } else if found.len() >= most {
+                if found.len() >= most {
+                    extent = Extent::Enough;
+                }
+                if extent == Extent::All { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            });
+            match outcome {
+                Err(Unexplored::OverBudget) => extent = Extent::OverBudget,
+                outcome => outcome?,
+            }
+            if extent != Extent::All {
                 break;
             }
         }
-        let all = found.len() < most;
+        self.steps_left += left;
         let adopt = |(mut witness, legend)| {
             self.names.adopt(&mut witness, legend);
             if self.mode == Mode::Raising {
@@ -132,7 +145,7 @@ impl<'a, 'n, 'p> Explorer<'a, 'n, 'p> {
             }
             witness
         };
-        Ok((found.into_iter().map(adopt).collect(), all))
+        Ok((found.into_iter().map(adopt).collect(), extent))
     }
 }
 
@@ -173,22 +186,23 @@ impl Oracle for Explorer<'_, '_, '_> {
     type Case = Case;
 
     fn unbroken(&mut self, plan: &Plan, catalog: &mut Catalog<'_>) -> Vec<Case> {
-        let (mut most, mut seen, mut all) = (4, 0, self.mode == Mode::Known);
+        let (mut most, mut seen) = (4, 0);
+        let mut extent = if self.mode == Mode::Known { Extent::All } else { Extent::Enough };
         loop {
             let cases = self.executions.unbroken(plan, catalog);
-            if !cases.is_empty() || all || !self.executions.races.is_empty() {
+            if !cases.is_empty() || extent == Extent::All || !self.executions.races.is_empty() {
                 return cases;
             }
-            // The explorer knows nothing of processors, so all that it has shown may be forbidden.
-            let found = if most > MOST_WITNESSES {
+            // The explorer knows little of processors, so all that it has shown may be forbidden.
+            let found = if extent == Extent::OverBudget || most > MOST_WITNESSES {
                 Err(Unexplored::OverBudget)
             } else {
-                self.explore(plan, catalog, most)
+                self.explore(plan, catalog, most, self.budget / SHARE)
             };
             match found {
-                Ok((mut witnesses, complete)) => {
+                Ok((mut witnesses, shown)) => {
                     self.executions.add(witnesses.split_off(seen.min(witnesses.len())), catalog);
-                    (seen, most, all) = (most, most * 8, complete);
+                    (seen, most, extent) = (most, most * 8, shown);
                 }
                 Err(failure) => {
                     self.failure = Some(failure);

@@ -296,6 +296,42 @@ fn witnesses_are_the_bad_executions_under_the_given_orderings() {
 }
 
 #[test]
+fn a_planned_fence_orders_an_execution_but_is_no_part_of_its_witness() {
+    let count = |ordering| {
+        let remedies = Remedies { fence: &|_| Some(ordering), ..Remedies::NONE };
+        let mut found = 0;
+        let mut visit = |witness: crate::remedy::Witness, _| {
+            assert!(
+                witness
+                    .execution
+                    .events
+                    .iter()
+                    .all(|event| !matches!(event.kind, crate::event::Kind::Fence(_)))
+            );
+            found += 1;
+            ControlFlow::Continue(())
+        };
+        witnesses(
+            &store_buffering(Relaxed),
+            &Memory::named("c11").unwrap(),
+            remedies,
+            &mut 10_000,
+            &mut visit,
+        )
+        .unwrap();
+        found
+    };
+    assert_eq!([AcqRel, SeqCst].map(count), [1, 0]);
+}
+
+#[test]
+fn failed_swaps_of_a_lock_are_no_dead_ends() {
+    let locker = [Swap(M, 1, Acquire), Await(0), Store(M, 0, Release)];
+    let counts = run(&Toy::forking(&[&locker[..]; 12], &[]), "c11", &Options::default()).counts;
+    assert_eq!((counts.complete, counts.blocked), (1, 0));
+}
+
+#[test]
 fn witnesses_say_when_they_are_not_all() {
     assert_eq!(witnessed(&casrot(9, &[]), &|_, written| written, 1000), Err(Unexplored::OverBudget));
     assert_eq!(witnessed(&Toy(vec![vec![Assert(1)]]), &|_, written| written, 1000), Err(Unexplored::Broken));

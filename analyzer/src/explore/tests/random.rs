@@ -12,7 +12,7 @@ use super::{everything, unfolded};
 use crate::event::Kind;
 use crate::event::Ordering::{self, *};
 use crate::execution::Execution;
-use crate::explore::{Memory, Options};
+use crate::explore::{Memory, Options, Role};
 use crate::model::{self, Model};
 
 fn seeds(count: u64) -> std::ops::Range<u64> {
@@ -259,4 +259,51 @@ fn folding_keeps_an_execution_of_each_orbit() {
         (folded, all) = (folded + few.len(), all + many.len());
     }
     assert!(folded < all, "nothing was folded");
+}
+
+/// Threads that each get a reference, and clone, count and drop among their other accesses. Some drop too
+/// often or too early. The last to drop, and each that counts, stores what it has learnt.
+fn counting(seed: u64, [blind, exact]: [Role; 2]) -> Toy {
+    let mut generator = Generator::new(seed);
+    generator.plain_accesses_only = true;
+    let mut threads = generator.threads(3, 4);
+    let rng = &mut generator.rng;
+    for (thread, own) in threads.iter_mut().zip(10..) {
+        let drop = [Change(-1, blind), If(1), Store(own, 1, Relaxed)];
+        match rng.u8(..12) {
+            0 | 1 => thread.extend([&[Change(1, blind)], &drop[..]].concat()),
+            2 => thread.extend([Census(exact), Copy(own, 0, Relaxed)]),
+            3 => thread.extend(drop),
+            4 => thread.push(Change(1, blind)),
+            _ => {}
+        }
+        let place = if rng.bool() { 0 } else { thread.len() };
+        thread.splice(place..place, drop);
+    }
+    let joins: Vec<Instruction> = (0..[0, 1, 2, 2, 2][rng.usize(..5)]).map(Join).collect();
+    threads[0].splice(..0, [&[Change(1, blind), Spawn(1), Change(1, blind), Spawn(2)], &joins[..]].concat());
+    Toy(threads)
+}
+
+#[test]
+fn unordered_counts_give_the_outcomes_of_ordinary_updates() {
+    let (mut unordered, mut ordered) = (0, 0);
+    for seed in seeds(40) {
+        let memory = Memory::named(["rc11", "sc", "x86-tso"][seed as usize % 3]).unwrap();
+        let roles = [[false, true].map(|exact| Role::Count { exact }), [Role::Library; 2]];
+        let [few, many] = roles.map(|roles| everything(&counting(seed, roles), &memory, &unfolded()));
+        let outcomes = |found: &[(Execution, bool)]| {
+            let own = |x: &Execution| {
+                x.events
+                    .iter()
+                    .filter(|event| event.site.is_some())
+                    .map(|event| (event.thread, event.value))
+                    .collect::<Vec<_>>()
+            };
+            found.iter().map(|(x, racy)| (own(x), *racy)).collect::<BTreeSet<_>>()
+        };
+        assert!(outcomes(&few) == outcomes(&many), "seed {seed}: {:?}", counting(seed, roles[0]));
+        (unordered, ordered) = (unordered + few.len(), ordered + many.len());
+    }
+    assert!(unordered < ordered, "no count was left unordered");
 }

@@ -13,6 +13,9 @@ use crate::source::{FileId, Span};
 /// Values wrap at this, so that brute force can try them all.
 pub const VALUES: Value = 3;
 
+/// The location of the reference count.
+pub const COUNT: u32 = 7;
+
 /// A thread has one register, which holds what it last read. Locations are numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Instruction {
@@ -41,6 +44,10 @@ pub enum Instruction {
     Assert(Value),
     Lock(u32),
     Unlock(u32),
+    /// Adds to the reference count, which starts at 1. The register says whether that gave zero.
+    Change(i8, Role),
+    /// Reads the count.
+    Census(Role),
     Free(u32),
     Choose,
     Spawn(usize),
@@ -74,8 +81,8 @@ impl Program for Toy {
         self.thread(0, ThreadId::MAIN)
     }
 
-    fn initial(&self, _: Location) -> Option<Value> {
-        Some(0)
+    fn initial(&self, location: Location) -> Option<Value> {
+        Some((location.allocation == Allocation::of_static(COUNT)).into())
     }
 }
 
@@ -105,13 +112,17 @@ fn lock(at: u32, ordering: Ordering) -> Access {
     Access { role: Role::Library, ..access(at, ordering) }
 }
 
+fn change(by: i8, role: Role) -> Access {
+    Access { role, ..access(COUNT, if by < 0 { Ordering::Release } else { Ordering::Relaxed }) }
+}
+
 impl<'p> Running<'p> {
     /// Takes a reply, and gives the second half of an update.
     fn receive(&mut self, reply: Value) -> Option<Action<'p>> {
         use Instruction::*;
         let previous = self.previous.take()?;
         match previous {
-            Load(..) | Add(..) | Swap(..) | Exchange { .. } => {
+            Load(..) | Add(..) | Swap(..) | Exchange { .. } | Change(..) | Census(_) => {
                 (self.register, self.from) = (reply, Reads::from_slice(&[self.reads]));
                 self.reads += 1;
             }
@@ -126,6 +137,11 @@ impl<'p> Running<'p> {
             }
             Add(at, value, ordering) => Some(Action::Write(access(at, ordering), (reply + value) % VALUES)),
             Swap(at, value, ordering) => Some(Action::Write(access(at, ordering), value)),
+            Change(by, role) => {
+                let count = reply.wrapping_add_signed(by.into());
+                self.register = (count == 0).into();
+                Some(Action::Write(change(by, role), count))
+            }
             Lock(at) if reply == 0 => Some(Action::Write(lock(at, Ordering::Acquire), 1)),
             Lock(_) => Some(Action::Wait),
             _ => None,
@@ -161,6 +177,8 @@ impl<'p> Running<'p> {
                 Action::Fail(format!("{} is not {value}", self.register))
             }
             Until(..) | Await(_) | Assert(_) => return None,
+            Change(by, role) => Action::Update(change(by, role)),
+            Census(role) => Action::Read(Access { role, ..access(COUNT, Ordering::Acquire) }),
             Lock(at) => Action::Update(lock(at, Ordering::Acquire)),
             Unlock(at) => Action::Write(lock(at, Ordering::Release), 0),
             Free(at) => Action::Free(Allocation::of_static(at)),

@@ -64,19 +64,67 @@ fn plain_c_gets_the_plans_of_its_rust_form() {
     }
 }
 
+/// Whether a lock that fails on x86 is repaired with at most this many full fences.
+#[track_caller]
+fn check_fences(scratch: &Scratch, most: usize) {
+    let fixed = fix(scratch, TARGETS[1]);
+    if has_tool(TARGETS[1].1) {
+        let assembly = scratch.run(TARGETS[1].1, ["-O0", "-S", "-o", "-", "fixed.c"]).exits(0).stdout;
+        let is_fence = |line: &&str| ["mfence", "xchg", "lock"].iter().any(|it| line.trim().starts_with(it));
+        assert!((1..=most).contains(&assembly.lines().filter(is_fence).count()), "{fixed}");
+    }
+    scratch.memfence(["verify", "--model", "x86-tso", "given.c"]).exits(1);
+    scratch.memfence(["verify", "--model", "x86-tso", "fixed.c"]).exits(0);
+}
+
 #[test]
 fn mutual_exclusion_needs_no_more_fences_on_x86_than_musketeer_inserts() {
     for (name, most) in [("dekker", 3), ("peterson", 2), ("lamport", 4), ("szymanski", 4)] {
-        let scratch = copy_of(name);
-        let fixed = fix(&scratch, TARGETS[1]);
-        if has_tool(TARGETS[1].1) {
-            let assembly = scratch.run(TARGETS[1].1, ["-O0", "-S", "-o", "-", "fixed.c"]).exits(0).stdout;
-            let is_fence =
-                |line: &&str| ["mfence", "xchg", "lock"].iter().any(|it| line.trim().starts_with(it));
-            assert!((1..=most).contains(&assembly.lines().filter(is_fence).count()), "{fixed}");
-        }
-        scratch.memfence(["verify", "--model", "x86-tso", "given.c"]).exits(1);
-        scratch.memfence(["verify", "--model", "x86-tso", "fixed.c"]).exits(0);
+        check_fences(&copy_of(name), most);
+    }
+}
+
+#[test]
+fn a_relaxed_lock_with_too_many_executions_gets_no_spare_fence() {
+    let scratch = copy_of("szymanski");
+    scratch.write(
+        "given.c",
+        scratch.read("given.c").replace("_ACQUIRE", "_RELAXED").replace("_RELEASE", "_RELAXED"),
+    );
+    check_fences(&scratch, 4);
+}
+
+#[test]
+fn porting_from_x86_keeps_store_buffering_and_repairs_message_passing() {
+    let program = |second: &str| {
+        format!(
+            "#include <pthread.h>\nint x, y;\n\
+void *first(void *p) {{\n__atomic_store_n(&x, 1, __ATOMIC_RELAXED);\n{second}\nreturn p;\n}}\n\
+int main(void) {{\npthread_t t;\npthread_create(&t, 0, first, 0);\n\
+int seen = __atomic_exchange_n(&y, 2, __ATOMIC_RELAXED);\n\
+seen += __atomic_load_n(&x, __ATOMIC_RELAXED);\npthread_join(t, 0);\nreturn seen > 5;\n}}\n"
+        )
+    };
+    let port = ["--strict", "--from", "x86", "--model", "aarch64"];
+    let run = |scratch: &Scratch, command: &[&str]| scratch.memfence([command, &port].concat());
+    let buffering =
+        Scratch::with(&[("given.c", &program("p = (void *)(long)__atomic_load_n(&y, __ATOMIC_RELAXED);"))]);
+    run(&buffering, &["check", "given.c"]).exits(0);
+    buffering.memfence(["check", "--strict", "--model", "aarch64", "given.c"]).exits(1);
+
+    let passing = Scratch::with(&[("given.c", &program("__atomic_store_n(&y, 1, __ATOMIC_RELAXED);"))]);
+    run(&passing, &["check", "given.c"]).exits(1);
+    run(&passing, &["fix", "--output", "fixed.c", "given.c"]).exits(0);
+    run(&passing, &["check", "fixed.c"]).exits(0);
+    run(&passing, &["fix", "--output", "again.c", "fixed.c"]).exits(0);
+    assert_eq!(passing.read("again.c"), passing.read("fixed.c"));
+    passing.memfence(["verify", "--model", "aarch64", "fixed.c"]).exits(0);
+}
+
+#[test]
+fn verify_runs_old_code_as_it_is_written() {
+    for name in ["dekker", "peterson"] {
+        copy_of(name).memfence(["verify", "--model", "sc", "given.c"]).exits(1).says("data race");
     }
 }
 

@@ -129,12 +129,101 @@ fn the_producer_and_consumer_need_no_fence_on_x86() {
 
 #[test]
 fn the_interpreter_agrees_with_rustc() {
-    for name in ["language/sequential", "language/threads"] {
+    for name in ["language/sequential", "language/threads", "language/library"] {
         let text = source(name);
         run_natively(&text, &["--test"]);
         let tally = format!("{} verified, 0 failed, 0 undecided", text.matches("\n#[test]").count());
         verify(&text, &["--assertions-only"]).exits(0).says(&tally);
     }
+}
+
+#[test]
+fn loom_s_tests_run_and_their_arcs_add_no_executions() {
+    let output = verify(&source("language/loom"), &[]).exits(0).says("3 verified");
+    output.says("sequentially consistent; 24 complete").says("as `#[should_panic]` expects");
+    verify("#[test]\n#[should_panic]\nfn calm() {}\n", &[]).exits(1).says("it should panic, but never does");
+}
+
+#[test]
+fn the_last_to_drop_an_arc_may_be_any_thread() {
+    let text = "use std::{sync::Arc, thread};
+struct Guard(thread::ThreadId);
+impl Drop for Guard { fn drop(&mut self) { assert!(thread::current().id() OPERATOR self.0) } }
+fn main() {
+    let guard = Arc::new(Guard(thread::current().id()));
+    let other = guard.clone();
+    let child = thread::spawn(move || drop(other));
+    drop(guard);
+    child.join().unwrap();
+}";
+    for operator in ["==", "!="] {
+        verify(&text.replace("OPERATOR", operator), &[]).exits(1).says("assertion failed");
+    }
+}
+
+#[test]
+fn what_an_atomic_points_to_is_named_apart_from_it() {
+    let text = "use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+static SLOT: AtomicPtr<u32> = AtomicPtr::new(std::ptr::null_mut());
+fn main() {
+    std::thread::spawn(|| SLOT.store(Box::into_raw(Box::new(1)), Relaxed));
+    let _value = unsafe { SLOT.load(Relaxed).as_ref() }.copied();
+}";
+    verify(text, &[]).exits(1).says("data race on `*SLOT`");
+}
+
+#[test]
+fn a_finding_names_what_its_execution_touched() {
+    let text = "use std::sync::atomic::{AtomicBool, Ordering};
+static X: AtomicBool = AtomicBool::new(false);
+static Y: AtomicBool = AtomicBool::new(false);
+fn enter(own: &AtomicBool, other: &AtomicBool) -> bool {
+    own.store(true, Ordering::Release);
+    other.load(Ordering::Acquire)
+}
+fn main() {
+    let child = std::thread::spawn(|| enter(&X, &Y));
+    assert!(enter(&Y, &X) | child.join().unwrap());
+}";
+    let output = Scratch::with(&[("main.rs", text)]).memfence(["check", "main.rs"]).exits(1);
+    output.says("`main` writes `Y`").says("`main` then reads `X`").lacks("X or Y");
+}
+
+#[test]
+fn what_fix_writes_for_a_processor_verifies_there() {
+    for name in ["message_passing", "load_buffering", "iriw"] {
+        let scratch = Scratch::with(&[(
+            "main.rs",
+            &fs::read_to_string(fixture(&format!("rust/weak/{name}.rs"))).unwrap(),
+        )]);
+        for target in ["power", "armv7", "aarch64", "riscv"] {
+            scratch
+                .memfence(["fix", "--strict", "--model", target, "--output", "fixed.rs", "main.rs"])
+                .exits(0);
+            scratch.memfence(["verify", "--model", target, "main.rs"]).exits(1);
+            scratch.memfence(["verify", "--model", target, "fixed.rs"]).exits(0);
+        }
+    }
+}
+
+#[test]
+fn an_annotated_module_runs_as_sequentially_consistent() {
+    let text = "use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+#[memfence::sc]
+mod flags {
+    use super::*;
+    static RAISED: [AtomicBool; 2] = [AtomicBool::new(false), AtomicBool::new(false)];
+    pub fn enter(me: usize) -> bool {
+        RAISED[me].store(true, Relaxed);
+        RAISED[1 - me].load(Relaxed)
+    }
+}
+fn main() {
+    let child = std::thread::spawn(|| flags::enter(1));
+    assert!(flags::enter(0) | child.join().unwrap());
+}";
+    verify(text, &[]).exits(0);
+    verify(&text.replace("#[memfence::sc]", ""), &[]).exits(1);
 }
 
 #[test]
@@ -153,7 +242,9 @@ fn what_goes_wrong_is_named() {
         ("fn deeper() { deeper() } deeper()", 2, "calls in progress"),
         ("loop { Vec::<u8>::with_capacity(100_000); }", 2, "without touching shared memory"),
         ("let _ = std::fs::File::open(\"x\");", 2, "`File::open` is not supported"),
-        ("vec![1u8].rotate_left(1);", 2, "the method `rotate_left` of `Vec<u8>` is not supported"),
+        ("vec![1u8].rotate_right(1);", 2, "the method `rotate_right` of `Vec<u8>` is not supported"),
+        ("while std::time::Instant::now().elapsed().as_secs() < 1 {}", 2, "depends on the clock"),
+        ("std::process::exit(3)", 1, "exits with status 3"),
         ("let n = 5u32; let _byte = unsafe { *(&raw const n).cast::<u8>() };", 2, "as another type"),
         ("let n = 5u32; let _hash = (&raw const n) as usize >> 4;", 2, "a pointer's address"),
     ];

@@ -24,6 +24,9 @@ pub const UNINITIALISED: Value = 0x8000_0000_dead_0001 << 64;
 /// What a cell holds once its value has been moved out, so that it is not dropped.
 pub const MOVED: Value = 0x8000_0000_dead_0002 << 64;
 
+/// A reading of the clock, and whatever is computed from one. It may be printed, but decide nothing.
+pub const MEASURED: Value = 0x8000_0000_dead_0003 << 64;
+
 #[derive(Default)]
 pub struct Code {
     pub functions: Vec<Function>,
@@ -60,6 +63,7 @@ pub enum Leaf {
 impl Leaf {
     pub fn format(self) -> Format {
         match self {
+            Self::Integer(integer) if integer.is_float => Format::Opaque,
             Self::Integer(_) | Self::Char => Format::Integer,
             Self::Bool => Format::Bool,
             Self::Pointer => Format::Pointer,

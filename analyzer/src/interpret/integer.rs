@@ -3,6 +3,7 @@
 //! A 64-bit integer that was cast from a pointer keeps the allocation in its high half. Arithmetic
 //! that sets or clears tag bits keeps it too. Arithmetic that would need the address is refused.
 
+use super::code::MEASURED;
 use crate::explore::Value;
 use crate::rust::tree::Operator;
 
@@ -12,6 +13,8 @@ pub struct Integer {
     pub signed: bool,
     /// `usize` or `isize`, which have 64 bits.
     pub is_size: bool,
+    /// `f32` or `f64`, which are kept as their bits.
+    pub is_float: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,24 +26,38 @@ pub enum Fault {
 const LOW_HALF: Value = u64::MAX as Value;
 
 impl Integer {
-    pub const U8: Self = Self { bits: 8, signed: false, is_size: false };
-    pub const U32: Self = Self { bits: 32, signed: false, is_size: false };
-    pub const I32: Self = Self { bits: 32, signed: true, is_size: false };
-    pub const USIZE: Self = Self { bits: 64, signed: false, is_size: true };
-    pub const I128: Self = Self { bits: 128, signed: true, is_size: false };
+    pub const U8: Self = Self { bits: 8, signed: false, is_size: false, is_float: false };
+    pub const U32: Self = Self { bits: 32, signed: false, is_size: false, is_float: false };
+    pub const I32: Self = Self { bits: 32, signed: true, is_size: false, is_float: false };
+    pub const USIZE: Self = Self { bits: 64, signed: false, is_size: true, is_float: false };
+    pub const F64: Self = Self { bits: 64, signed: false, is_size: false, is_float: true };
+    pub const I128: Self = Self { bits: 128, signed: true, is_size: false, is_float: false };
 
     pub fn named(name: &str) -> Option<Self> {
-        let width = name.strip_prefix(['u', 'i'])?;
+        let width = name
+            .strip_prefix(['u', 'i'])
+            .or(name.strip_prefix('f').filter(|width| matches!(*width, "32" | "64")))?;
         let bits = match width {
             "size" => 64,
             "8" | "16" | "32" | "64" | "128" => width.parse().ok()?,
             _ => return None,
         };
-        Some(Self { bits, signed: name.starts_with('i'), is_size: width == "size" })
+        Some(Self {
+            bits,
+            signed: name.starts_with('i'),
+            is_size: width == "size",
+            is_float: name.starts_with('f'),
+        })
     }
 
     pub fn name(self) -> String {
-        let sign = if self.signed { 'i' } else { 'u' };
+        let sign = if self.is_float {
+            'f'
+        } else if self.signed {
+            'i'
+        } else {
+            'u'
+        };
         if self.is_size { format!("{sign}size") } else { format!("{sign}{}", self.bits) }
     }
 
@@ -64,6 +81,8 @@ impl Integer {
 
     pub fn cast(self, value: Value, target: Self) -> Result<Value, Fault> {
         match self.provenance(value) {
+            _ if value == MEASURED => Ok(value),
+            0 if self.is_float || target.is_float => Ok(self.cast_float(value, target)),
             0 => Ok(target.wrap(value)),
             _ if target.bits == 64 => Ok(value),
             _ => Err(Fault::NeedsAddress),
@@ -72,6 +91,11 @@ impl Integer {
 
     /// The wrapped result, and whether it overflowed.
     pub fn apply(self, operator: Operator, a: Value, b: Value) -> Result<(Value, bool), Fault> {
+        if a == MEASURED || b == MEASURED {
+            return Ok((MEASURED, false));
+        } else if self.is_float {
+            return Ok((self.apply_float(operator, a, b), false));
+        }
         let order = if self.signed { (a as i128).cmp(&(b as i128)) } else { a.cmp(&b) };
         let holds = match operator {
             Operator::Equal => order.is_eq(),

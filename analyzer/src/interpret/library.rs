@@ -16,8 +16,8 @@ macro_rules! files {
 }
 
 const TEXT: &str = files!(
-    "root" "intrinsics" "ops" "cmp" "num" "option" "ptr" "cell" "iter" "adapters" "slice" "vec" "rc" "thread"
-    "atomic" "locks" "channel"
+    "root" "intrinsics" "ops" "cmp" "num" "option" "ptr" "cell" "iter" "adapters" "slice" "text" "vec" "collections" "maps" "rc" "thread"
+    "atomic" "locks" "channel" "task" "system" "loom"
 );
 
 pub fn add_to(sources: &mut Sources) -> FileId {

@@ -8,6 +8,7 @@
 mod check;
 mod code;
 mod compile;
+mod float;
 mod integer;
 mod library;
 mod machine;
@@ -35,6 +36,7 @@ pub struct Entry {
     pub name: String,
     pub span: Span,
     pub is_test: bool,
+    pub should_panic: bool,
     function: FunctionId,
 }
 
@@ -63,6 +65,7 @@ impl Interpreter {
                 name,
                 span: function.span,
                 is_test: function.is_test,
+                should_panic: function.should_panic,
                 function: id,
             })
         };

@@ -53,6 +53,7 @@ pub struct Node {
 pub enum Kind {
     /// An integer, `bool` or `char`.
     Scalar(i128),
+    Float(f64),
     /// The value of a const parameter.
     Argument(Type),
     Text(Name),

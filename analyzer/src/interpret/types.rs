@@ -49,7 +49,15 @@ pub enum Head {
 
 struct Variable {
     value: Option<Type>,
-    integer: bool,
+    class: Class,
+}
+
+/// What a literal says of its type. The program compiles, so no integer is ever taken for a float.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Class {
+    Any,
+    Number,
+    Float,
 }
 
 #[derive(Default)]
@@ -99,11 +107,11 @@ impl Types {
     }
 
     pub fn fresh(&mut self) -> Type {
-        self.variable(false)
+        self.variable(Class::Any)
     }
 
-    pub fn variable(&mut self, integer: bool) -> Type {
-        self.variables.push(Variable { value: None, integer });
+    pub fn variable(&mut self, class: Class) -> Type {
+        self.variables.push(Variable { value: None, class });
         self.nodes.push((Head::Variable(self.variables.len() as u32 - 1), [].into()));
         Type(self.nodes.len() as u32 - 1)
     }
@@ -133,15 +141,24 @@ impl Types {
 
     /// Whether nothing is known of the type yet.
     pub fn is_unknown(&self, ty: Type) -> bool {
-        matches!(self.head(ty), Head::Variable(index) if !self.variables[index as usize].integer)
+        self.class(ty) == Class::Any && matches!(self.head(ty), Head::Variable(_))
     }
 
-    pub fn is_integer(&self, ty: Type) -> bool {
-        matches!(self.head(ty), Head::Integer(_) | Head::Variable(_)) && !self.is_unknown(ty)
+    pub fn class(&self, ty: Type) -> Class {
+        match self.head(ty) {
+            Head::Variable(index) => self.variables[index as usize].class,
+            Head::Integer(integer) if integer.is_float => Class::Float,
+            Head::Integer(_) => Class::Number,
+            _ => Class::Any,
+        }
+    }
+
+    pub fn is_number(&self, ty: Type) -> bool {
+        self.class(ty) != Class::Any
     }
 
     pub fn is_scalar(&self, ty: Type) -> bool {
-        self.is_integer(ty)
+        self.is_number(ty)
             || matches!(self.head(ty), Head::Bool | Head::Char | Head::Pointer { .. } | Head::Function)
     }
 
@@ -190,12 +207,15 @@ impl Types {
         })
     }
 
-    /// Gives each integer variable in the type the value `i32`, and with `all` each other one `()`.
+    /// Gives each number in the type the value `i32` or `f64`, and with `all` each other variable `()`.
     pub fn apply_defaults(&mut self, ty: Type, all: bool) {
         match self.head(ty) {
-            Head::Variable(_) if self.is_integer(ty) || all => {
-                let default =
-                    self.simple(if self.is_integer(ty) { Head::Integer(Integer::I32) } else { Head::Tuple });
+            Head::Variable(_) if self.is_number(ty) || all => {
+                let default = self.simple(match self.class(ty) {
+                    Class::Any => Head::Tuple,
+                    Class::Number => Head::Integer(Integer::I32),
+                    Class::Float => Head::Integer(Integer::F64),
+                });
                 self.unify(ty, default);
             }
             _ => self.arguments(ty).iter().for_each(|&argument| self.apply_defaults(argument, all)),
@@ -228,7 +248,7 @@ impl Types {
 
     fn equate(&mut self, a: Type, b: Type) -> bool {
         let (a, b) = (self.shallow(a), self.shallow(b));
-        let accepts = |variable, value| self.is_unknown(variable) || self.is_integer(value);
+        let accepts = |variable, value| self.class(variable) <= self.class(value);
         match (self.head(a), self.head(b)) {
             _ if a == b => true,
             (Head::Variable(index), _) if accepts(a, b) => self.assign(index, a, b),

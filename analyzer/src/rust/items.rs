@@ -85,6 +85,8 @@ pub struct Function {
     pub is_async: bool,
     pub is_unsafe: bool,
     pub is_test: bool,
+    #[cfg(feature = "explore")]
+    pub should_panic: bool,
     /// `pub` without a restriction, a trait's method, or exported by an attribute.
     pub public: bool,
     /// Whether it belongs to a dependency.

@@ -134,7 +134,10 @@ pub enum Literal {
     Bool(bool),
     Char(char),
     String(Name),
-    /// A float, or a byte or C string.
+    /// The value, and the type that a suffix gives.
+    Float(f64, Option<Name>),
+    Bytes(Box<[u8]>),
+    /// A C string, or text that a macro makes.
     Other,
 }
 

@@ -26,15 +26,19 @@ enum Code {
 }
 
 impl Loaded {
-    pub fn for_each_entry(&self, mut visit: impl FnMut(&str, &dyn explore::Program)) {
+    /// Shows `visit` each entry's name and program, and whether it is meant to panic.
+    pub fn for_each_entry(&self, mut visit: impl FnMut(&str, &dyn explore::Program, bool)) {
         let name = |entry: &str| format!("`{entry}` of {}", self.unit);
         match &self.code {
             Code::Rust(interpreter, entries) => {
-                entries.iter().for_each(|entry| visit(&name(&entry.name), &interpreter.program(entry)));
+                entries.iter().for_each(|entry| {
+                    visit(&name(&entry.name), &interpreter.program(entry), entry.should_panic)
+                });
             }
-            Code::C(project) => {
-                project.executable_as_written().iter().for_each(|program| visit(&name("main"), program))
-            }
+            Code::C(project) => project
+                .executable_as_written()
+                .iter()
+                .for_each(|program| visit(&name("main"), program, false)),
         }
     }
 

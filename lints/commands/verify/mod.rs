@@ -90,17 +90,20 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
                 continue;
             }
         };
-        loaded.for_each_entry(|name, program| {
+        loaded.for_each_entry(|name, program, should_panic| {
             let bar = shell::progress("Exploring", None);
             let mut progress = |seen| bar.set_message(format!("{name}: {} executions", grouped(seen)));
-            let report = explore::verify_with_progress(program, &memory, &arguments.options(), &mut progress);
+            let mut options = arguments.options();
+            options.require_sc &= !should_panic;
+            let report = explore::verify_with_progress(program, &memory, &options, &mut progress);
             drop(bar);
-            print(&loaded.sources, &format!("{name} under {}", memory.name()), &report, &arguments);
-            *match report.verdict {
-                Verdict::Verified => &mut tally.verified,
-                Verdict::Problem(_) => &mut tally.failed,
+            let subject = format!("{name} under {}", memory.name());
+            *match (&report.verdict, should_panic) {
+                (Verdict::Verified, false) | (Verdict::Problem(_), true) => &mut tally.verified,
+                (Verdict::Verified, true) | (Verdict::Problem(_), false) => &mut tally.failed,
                 _ => &mut tally.undecided,
             } += 1;
+            print(&loaded.sources, &subject, &report, &arguments, should_panic);
         });
     }
     let Tally { verified, failed, undecided } = tally;
@@ -116,13 +119,20 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     }))
 }
 
-fn print(sources: &Sources, subject: &str, report: &Report, arguments: &Arguments) {
+fn print(sources: &Sources, subject: &str, report: &Report, arguments: &Arguments, should_panic: bool) {
     let counts = counts(report.counts);
     let undecided = |error| {
         snippet::print_error(&error);
         shell::status("Undecided", format!("{subject}: {counts}"));
     };
     match &report.verdict {
+        Verdict::Verified if should_panic => {
+            shell::status("Failed", format!("{subject}: it should panic, but never does; {counts}"))
+        }
+        Verdict::Problem(_) if should_panic => shell::status(
+            "Verified",
+            format!("{subject}: it can fail, as `#[should_panic]` expects; {counts}"),
+        ),
         Verdict::Verified => {
             let claim =
                 if arguments.assertions_only { "no failure or race" } else { "sequentially consistent" };

@@ -18,16 +18,20 @@ impl Number {
     }
 }
 
-/// `None` where the line is no constant expression.
-pub fn holds(tokens: &[Token]) -> Option<bool> {
-    let mut line = Line { rest: tokens, nesting: 0 };
-    let number = line.conditional()?;
-    line.rest.is_empty().then_some(number.value != 0)
+/// The error says what is wrong with the line.
+pub fn holds(tokens: &[Token]) -> Result<bool, String> {
+    let mut line = Line { rest: tokens, nesting: 0, too_deep: false };
+    match line.conditional() {
+        Some(number) if line.rest.is_empty() => Ok(number.value != 0),
+        _ if line.too_deep => Err(format!("this condition nests more than {MAX_NESTING} deep")),
+        _ => Err("this condition is not a constant expression".to_owned()),
+    }
 }
 
 struct Line<'a> {
     rest: &'a [Token],
     nesting: usize,
+    too_deep: bool,
 }
 
 impl Line<'_> {
@@ -39,7 +43,8 @@ impl Line<'_> {
 
     fn nested(&mut self, parse: fn(&mut Self) -> Option<Number>) -> Option<Number> {
         self.nesting += 1;
-        let number = if self.nesting < MAX_NESTING { parse(self) } else { None };
+        self.too_deep |= self.nesting > MAX_NESTING;
+        let number = if self.too_deep { None } else { parse(self) };
         self.nesting -= 1;
         number
     }

@@ -160,8 +160,15 @@ impl Macros {
             match &*token.text {
                 ")" if depth == 0 => break token,
                 "," if depth == 0 && !takes_the_rest => arguments.push(std::mem::take(&mut current)),
+                // Each level of calls would hold its own copy of all that is inside it.
+                "(" if depth == MAX_NESTING => {
+                    return Err(Error::at(
+                        token.place,
+                        format!("a macro's arguments nest more than {MAX_NESTING} deep here"),
+                    ));
+                }
                 text => {
-                    depth += i32::from(text == "(") - i32::from(text == ")");
+                    depth = depth + usize::from(text == "(") - usize::from(text == ")");
                     current.push(token);
                 }
             }

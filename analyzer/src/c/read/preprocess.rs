@@ -183,8 +183,7 @@ impl Preprocessor<'_> {
     fn holds(&mut self, line: &[Token], span: Span) -> Result<bool, Error> {
         let line = self.answer_queries(line, span);
         let expanded = self.macros.expand(line)?;
-        condition::holds(&self.answer_queries(&expanded, span))
-            .ok_or_else(|| Error::at(span, "this condition is not a constant expression"))
+        condition::holds(&self.answer_queries(&expanded, span)).map_err(|message| Error::at(span, message))
     }
 
     /// Replaces `defined`, `__has_include` and `__has_builtin` by their answers.

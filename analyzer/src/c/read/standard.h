@@ -57,6 +57,7 @@
 #define EXIT_SUCCESS 0
 #define EXIT_FAILURE 1
 #define EBUSY 16
+#define ETIMEDOUT 110
 
 #define CHAR_BIT 8
 #define UCHAR_MAX 255
@@ -106,6 +107,8 @@ typedef long intptr_t, ptrdiff_t, ssize_t, int_fast16_t, int_fast32_t, off_t, ti
 typedef unsigned long uintptr_t, size_t, uint_fast16_t, uint_fast32_t;
 typedef void *va_list, *__builtin_va_list;
 typedef struct FILE FILE;
+struct timespec { time_t tv_sec; long tv_nsec; };
+struct timeval { time_t tv_sec; long tv_usec; };
 
 typedef enum {
     memory_order_relaxed, memory_order_consume, memory_order_acquire,

@@ -24,6 +24,9 @@ const LOCALS: u32 = 1 << 30;
 /// How many locals a frame has room for.
 const FRAME: u32 = 1 << 20;
 
+/// What shared memory holds in place of a value that was not computed.
+pub const UNKNOWN: Value = 0x8000_0000_dead_0001 << 64;
+
 /// The cells that only this thread can reach, where they have been written.
 #[derive(Default)]
 pub struct Private(BTreeMap<Location, Word>);
@@ -70,9 +73,14 @@ impl<'p> Machine<'p> {
         id.map(FunctionId).ok_or_else(|| self.fail("a call through a pointer that is not to a function"))
     }
 
+    pub fn next_allocation(&self) -> Location {
+        start_of(Allocation::of_thread(self.id, self.allocations))
+    }
+
     pub fn allocate(&mut self) -> Location {
+        let location = self.next_allocation();
         self.allocations += 1;
-        start_of(Allocation::of_thread(self.id, self.allocations - 1))
+        location
     }
 
     pub fn declare(&mut self, slot: u32) -> Location {
@@ -216,7 +224,11 @@ impl<'p> Machine<'p> {
         let action = if update { Action::Update } else { Action::Read };
         let value =
             self.ask(action(target.access.clone()), target.site, target.dependencies(&Word::default()))?;
-        Ok(Word { unknown: initial.and_then(|word| word.unknown.clone()), ..value })
+        Ok(if value.bits == UNKNOWN {
+            Word::unknown("a float, a string or the time").with(&value)
+        } else {
+            value
+        })
     }
 
     pub fn write(&mut self, target: &Target, value: Word) -> Result<(), Stop<'p>> {
@@ -224,7 +236,12 @@ impl<'p> Machine<'p> {
             self.private.0.insert(target.access.location, value);
             return Ok(());
         }
-        let action = Action::Write(target.access.clone(), self.published(&value)?);
+        let bits = if value.unknown.is_some() && target.access.ordering == Ordering::Plain {
+            UNKNOWN
+        } else {
+            self.published(&value)?
+        };
+        let action = Action::Write(target.access.clone(), bits);
         self.ask(action, target.site, target.dependencies(&value)).map(drop)
     }
 
@@ -252,6 +269,9 @@ impl<'p> Machine<'p> {
             weak,
         };
         let reply = self.ask(action, target.site, target.dependencies(&new))?;
+        if reply.bits == UNKNOWN {
+            return Err(self.refuse("comparing a float, a string or the time"));
+        }
         let result = exchange_result(wanted, reply.bits);
         Ok((result.is_ok(), Word { bits: result.unwrap_or_else(|seen| seen), ..reply }))
     }

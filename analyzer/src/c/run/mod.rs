@@ -5,6 +5,7 @@
 
 mod memory;
 mod runtime;
+mod system;
 mod thread;
 mod value;
 
@@ -29,6 +30,8 @@ pub struct Executable<'a> {
     names: FxHashMap<Span, Arc<str>>,
     /// The globals' cells that do not start as zero.
     initial: FxHashMap<Location, Word>,
+    /// Whether threads can tell each other apart, so that none are symmetric.
+    uses_identity: bool,
     /// Why the program cannot be run at all.
     refusal: Option<(Span, String)>,
 }
@@ -47,6 +50,7 @@ impl<'a> Executable<'a> {
             racy,
             names: names.collect(),
             initial: FxHashMap::default(),
+            uses_identity: code.functions.iter().any(|function| system::IDENTITY.contains(&&*function.name)),
             refusal: code.skipped.first().map(|skipped| (skipped.span, skipped.reason.clone())),
         };
         match Machine::initial_values(&executable) {
@@ -64,6 +68,10 @@ impl explore::Program for Executable<'_> {
     }
 
     fn initial(&self, location: Location) -> Option<Value> {
-        Some(self.initial.get(&location).map_or(0, |word| word.bits))
+        Some(
+            self.initial
+                .get(&location)
+                .map_or(0, |word| if word.unknown.is_some() { memory::UNKNOWN } else { word.bits }),
+        )
     }
 }

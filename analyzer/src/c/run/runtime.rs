@@ -32,9 +32,7 @@ impl<'p> Machine<'p> {
         let name = &*function.name;
         let argument = |position: usize| arguments.get(position).cloned().unwrap_or_default();
         let Some(library) = function.library else {
-            return bit_count(name, &argument(0))
-                .map(Some)
-                .ok_or_else(|| self.refuse(&format!("a call of `{name}`")));
+            return self.system_call(name, arguments).map(Some);
         };
         let (first, zero) = (argument(0), Word::int(0));
         Ok(Some(match library {
@@ -74,8 +72,9 @@ impl<'p> Machine<'p> {
                 let cell = self.cell(object.moved(name.contains("barrier").into()), Plain)?;
                 self.write(&cell, argument(2))?;
             }
-            Library::Prepare { .. } if argument(1).bits & 1 != 0 || argument(1).is_pointer() => {
-                return Err(self.refuse("a lock that is recursive or has attributes"));
+            // POSIX makes one recursive with a call that is refused.
+            Library::Prepare { .. } if argument(1).bits & 1 != 0 => {
+                return Err(self.refuse("a recursive lock"));
             }
             Library::Lock { shared } => self.lock(object, shared)?,
             Library::TryLock { shared: false, busy } => {
@@ -88,7 +87,12 @@ impl<'p> Machine<'p> {
                 )?;
                 return Ok(if taken { 0 } else { busy });
             }
-            Library::TryLock { .. } => return Err(self.refuse(&format!("a call of `{name}`"))),
+            Library::TryLock { busy, .. } => {
+                let old = self.update(object, Acquire, |old| {
+                    Some(if old == WRITER { old } else { old.wrapping_add(2) })
+                })?;
+                return Ok(if old == WRITER { busy } else { 0 });
+            }
             Library::Unlock if name.contains("rwlock") => {
                 self.update(object, Release, |old| Some((old - 2).max(0)))?;
             }
@@ -104,10 +108,12 @@ impl<'p> Machine<'p> {
                 let count =
                     self.cell(object.moved(1), Plain).and_then(|cell| self.read(&cell, false))?.low().max(1);
                 let arrived = self.update(object.clone(), AcqRel, |old| Some(old.wrapping_add(1)))?;
+                // Waiters watch a cell of their own, so that each arrival does not wake them all.
+                let rounds = object.moved(2);
                 if arrived % count == count - 1 {
-                    return Ok(-1);
+                    return self.update(rounds, Release, |old| Some(old.wrapping_add(1))).map(|_| -1);
                 }
-                self.wait_until(object, Acquire, |now| now / count > arrived / count)?;
+                self.wait_until(rounds, Acquire, |now| now > arrived / count)?;
             }
             Library::SemaphorePost => _ = self.update(object, Release, |old| Some(old.wrapping_add(1)))?,
             Library::SemaphoreWait => _ = self.update(object, Acquire, |old| (old > 0).then(|| old - 1))?,
@@ -116,7 +122,7 @@ impl<'p> Machine<'p> {
         Ok(0)
     }
 
-    fn cell(&mut self, address: Word, ordering: Ordering) -> Result<Target, Stop<'p>> {
+    pub fn cell(&mut self, address: Word, ordering: Ordering) -> Result<Target, Stop<'p>> {
         self.target(address, None, ordering)
     }
 
@@ -125,7 +131,7 @@ impl<'p> Machine<'p> {
     }
 
     /// Changes a cell atomically, or waits where `change` gives nothing. Gives the old value.
-    fn update(
+    pub fn update(
         &mut self,
         address: Word,
         ordering: Ordering,
@@ -209,7 +215,8 @@ impl<'p> Machine<'p> {
             Rc::new(move |thread| Box::new(Machine::new(program, thread, id, vec![Word::of(argument)])));
         let mut key = DefaultHasher::new();
         (id, argument).hash(&mut key);
-        let thread = self.ask_here(Action::Spawn { start, symmetry: Some(key.finish()) })?;
+        let thread =
+            self.ask_here(Action::Spawn { start, symmetry: (!program.uses_identity).then(|| key.finish()) })?;
         self.cell(handle, Plain).and_then(|cell| self.write(&cell, thread))
     }
 
@@ -253,15 +260,4 @@ impl<'p> Machine<'p> {
         }
         Ok(())
     }
-}
-
-/// GCC's `__builtin_popcount` and `__builtin_ctz`, in any width.
-fn bit_count(name: &str, value: &Word) -> Option<Word> {
-    let count = match name.trim_end_matches('l') {
-        "__builtin_ctz" => value.low().trailing_zeros(),
-        "__builtin_popcount" if name.ends_with('l') => value.low().count_ones(),
-        "__builtin_popcount" => (value.low() as u32).count_ones(),
-        _ => return None,
-    };
-    Some(Word::int(count.into()).with(value))
 }

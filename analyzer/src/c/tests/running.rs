@@ -62,6 +62,16 @@ fn each_primitive_orders_plain_data() {
 }
 
 #[test]
+fn the_system_answers_what_can_be_known() {
+    let globals = "double mean; const char *name; sem_t s; pthread_rwlock_t l; pthread_t other;";
+    let first =
+        "mean += 0.5; name = \"first\"; other = pthread_self(); assert(!pthread_rwlock_tryrdlock(&l));";
+    let second = "struct timespec t; clock_gettime(CLOCK_MONOTONIC, &t); printf(\"%ld\", t.tv_nsec); usleep(rand() % 5); assert(sem_trywait(&s) == -1); sem_post(&s);";
+    let last = "int *p; assert(!posix_memalign((void **)&p, 64, 4)); *p = -3; assert(abs(*p) == 3); free(p); assert(!pthread_equal(other, pthread_self()) && sem_trywait(&s) == 0 && __builtin_clz(1) == 31);";
+    assert_eq!(two_threads(globals, [first, second, last]), "Verified");
+}
+
+#[test]
 fn faults_are_found_and_the_rest_is_refused() {
     let relaxed = "data = 1; atomic_store_explicit(&go, 1, memory_order_relaxed);";
     let cases = [
@@ -73,7 +83,9 @@ fn faults_are_found_and_the_rest_is_refused() {
         (["", "", "return *(int *)(long)go;"], "null"),
         (["", "", "return 1 / go;"], "division by zero"),
         (["", "", "if (0.5 * go) data = 1;"], "floating-point arithmetic is not supported"),
-        (["", "", "data = rand();"], "a call of `rand` is not supported"),
+        (["", "", "data = getchar();"], "a call of `getchar` is not supported"),
+        (["", "", "if (rand()) data = 1;"], "a use of a random number is not supported"),
+        (["data = time(0);", "", "if (data) data = 1;"], "the time is not supported"),
         (["", "", "return *(char *)&data;"], "another size"),
         (["", "", "for (unsigned long i = 1; i; i++) {}"], "operations without a shared access"),
     ];

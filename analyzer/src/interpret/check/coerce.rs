@@ -44,7 +44,7 @@ impl Checker<'_, '_> {
         if matches!(
             self.cx.types.head(node.ty),
             Head::Reference { .. } | Head::Pointer { .. } | Head::Adt(_) | Head::Variable(_)
-        ) && !self.cx.types.is_integer(node.ty)
+        ) && !self.cx.types.is_number(node.ty)
         {
             self.head(target);
         }
@@ -227,7 +227,7 @@ impl Checker<'_, '_> {
                 self.cx.goals.push(Goal::Prefers(source, wanted));
                 node
             }
-            (Head::Variable(_), Head::Integer(_)) if self.cx.types.is_integer(node.ty) => node,
+            (Head::Variable(_), Head::Integer(_)) if self.cx.types.is_number(node.ty) => node,
             (Head::Variable(_), _) | (_, Head::Variable(_))
                 if self.cx.types.is_scalar(node.ty) || self.cx.types.is_scalar(target) =>
             {

@@ -3,7 +3,7 @@
 use super::{Checked, Checker, Item, unsupported};
 use crate::interpret::integer::Integer;
 use crate::interpret::typed::{Kind, Node, Origin};
-use crate::interpret::types::{Head, Type};
+use crate::interpret::types::{Class, Head, Type};
 use crate::rust::tree::{Expr, ExprKind, Literal, Name, Path};
 use crate::source::Span;
 
@@ -60,7 +60,10 @@ impl Checker<'_, '_> {
     fn literal(&mut self, literal: &Literal, span: Span) -> Checked<Node> {
         let (kind, ty) = match literal {
             Literal::Integer(value, Some(suffix)) => (Kind::Scalar(*value), self.cx.primitive(suffix)),
-            Literal::Integer(value, None) => (Kind::Scalar(*value), self.cx.types.variable(true)),
+            Literal::Integer(value, None) => (Kind::Scalar(*value), self.cx.types.variable(Class::Number)),
+            Literal::Float(value, Some(suffix)) => (Kind::Float(*value), self.cx.primitive(suffix)),
+            Literal::Float(value, None) => (Kind::Float(*value), self.cx.types.variable(Class::Float)),
+            Literal::Bytes(bytes) => return Ok(self.bytes(bytes, span)),
             Literal::Bool(value) => (Kind::Scalar((*value).into()), self.cx.types.simple(Head::Bool)),
             Literal::Char(value) => {
                 (Kind::Scalar(u32::from(*value).into()), self.cx.types.simple(Head::Char))
@@ -69,9 +72,19 @@ impl Checker<'_, '_> {
                 let target = self.cx.types.simple(Head::Str);
                 (Kind::Text(text.clone()), self.cx.types.reference(false, target))
             }
-            Literal::Other => return unsupported(span, "a float, a byte string or text made by a macro"),
+            Literal::Other => return unsupported(span, "a C string, or text made by a macro,"),
         };
         Ok(self.node(kind, ty, span))
+    }
+
+    fn bytes(&mut self, bytes: &[u8], span: Span) -> Node {
+        let [element, length] = [Head::Integer(Integer::U8), Head::Value(bytes.len() as i128)]
+            .map(|head| self.cx.types.simple(head));
+        let elements =
+            bytes.iter().map(|&byte| self.node(Kind::Scalar(byte.into()), element, span)).collect();
+        let ty = self.cx.types.make(Head::Array, &[element, length]);
+        let array = self.build(elements, ty, span);
+        self.borrow(array, false)
     }
 
     fn field(&mut self, base: &Expr, name: &Name, span: Span) -> Checked<Node> {

@@ -22,7 +22,14 @@ impl Checker<'_, '_> {
             ("print" | "println" | "eprint" | "eprintln", _) => {
                 self.format(Purpose::Print, Vec::new(), arguments, span)
             }
-            ("format", _) => self.format(Purpose::Build, Vec::new(), arguments, span),
+            ("write" | "writeln", [target, rest @ ..]) => {
+                let target = self.expression(target, None)?;
+                let name = if name == "write" { "write_fmt" } else { "write_line" };
+                let (target, method, environment) = self.method(target, &name.into(), span)?;
+                let text = self.format(Purpose::Build, Vec::new(), rest, span)?;
+                self.call_checked(method, &environment.arguments, vec![target, text], span)
+            }
+            ("format" | "format_args", _) => self.format(Purpose::Build, Vec::new(), arguments, span),
             ("panic", []) => self.format(Purpose::Panic, text("explicit panic"), &[], span),
             ("panic", _) => self.format(Purpose::Panic, text("panicked"), arguments, span),
             ("unreachable", _) => {
@@ -30,6 +37,10 @@ impl Checker<'_, '_> {
             }
             ("todo" | "unimplemented", _) => {
                 self.format(Purpose::Panic, text("not implemented"), arguments, span)
+            }
+            ("pin", [value]) => {
+                let value = self.expression(value, None)?;
+                self.call_checked(self.cx.runtime_function("pin"), &[], vec![value], span)
             }
             ("dbg", [value]) => self.expression(value, hint),
             ("assert", [condition, message @ ..]) => {

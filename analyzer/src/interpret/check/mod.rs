@@ -144,7 +144,7 @@ impl<'k> Context<'k> {
         let list = arguments.join(", ");
         let applied = |name: &str| if list.is_empty() { name.to_owned() } else { format!("{name}<{list}>") };
         match self.types.head(ty) {
-            Head::Variable(_) => if self.types.is_integer(ty) { "{integer}" } else { "_" }.to_owned(),
+            Head::Variable(_) => if self.types.is_number(ty) { "{integer}" } else { "_" }.to_owned(),
             Head::Integer(integer) => integer.name(),
             Head::Bool => "bool".to_owned(),
             Head::Char => "char".to_owned(),
@@ -323,6 +323,7 @@ impl Checker<'_, '_> {
         if self.cx.types.is_unknown(ty) {
             self.cx.reveal_results()?;
         }
+        self.cx.prefer_for(ty);
         match self.cx.types.head(ty) {
             _ if self.cx.types.is_unknown(ty) => {
                 unsupported(span, "an expression whose type cannot be inferred here")

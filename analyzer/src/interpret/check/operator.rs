@@ -55,6 +55,7 @@ impl Checker<'_, '_> {
         let kind = match operand.kind {
             // `-128i8` is one literal: its digits alone would overflow.
             Kind::Scalar(value) if negates => Kind::Scalar(value.wrapping_neg()),
+            Kind::Float(value) if negates => Kind::Float(-value),
             _ if negates => Kind::Negate(Box::new(operand)),
             _ => Kind::Not(Box::new(operand)),
         };

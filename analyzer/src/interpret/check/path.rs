@@ -41,7 +41,9 @@ impl Checker<'_, '_> {
                 };
                 self.associated(owner, *of_trait, name, generics, span)?
             }
-            Path::External { module, name, generics } if matches!(&**module, "bool" | "char" | "str") => {
+            Path::External { module, name, generics }
+                if matches!(&**module, "bool" | "char" | "str" | "f32" | "f64") =>
+            {
                 let owner = self.cx.primitive(module);
                 self.associated(owner, None, name, generics, span)?
             }

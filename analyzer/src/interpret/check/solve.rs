@@ -3,7 +3,7 @@
 use super::convert::{DEPTH_LIMIT, Environment};
 use super::{Checked, Context, Item};
 use crate::interpret::typed::Callee;
-use crate::interpret::types::{Arguments, Head, Type};
+use crate::interpret::types::{Arguments, Class, Head, Type};
 use crate::rust::items::{ConstantId, ImplId, Owner, TraitId};
 use crate::rust::tree::Name;
 use crate::source::Error;
@@ -79,6 +79,17 @@ impl Context<'_> {
         self.goals.truncate(earlier);
         self.types.undo(snapshot);
         holds
+    }
+
+    /// Gives a type that is still unknown the one that it prefers, if any.
+    pub(super) fn prefer_for(&mut self, ty: Type) {
+        for goal in self.goals.iter().filter(|_| self.types.is_unknown(ty)).cloned().collect::<Vec<_>>() {
+            if let Goal::Prefers(own, preferred) = goal
+                && self.types.head(own) == self.types.head(ty)
+            {
+                self.types.unify(own, preferred);
+            }
+        }
     }
 
     /// Ends the inference of a body that holds these types.
@@ -183,7 +194,11 @@ impl Context<'_> {
         }
         let item = Some(&self.krate[of_trait]).filter(|item| self.in_library(item.span))?;
         match &*item.name {
-            "Integer" => Some(self.types.is_integer(ty)),
+            "Number" => Some(self.types.is_number(ty)),
+            "Integer" => Some(self.types.class(ty) == Class::Number),
+            "Float" => Some(self.types.class(ty) == Class::Float),
+            // The library lacks most of its impls, which matters only where one is called.
+            "Display" => Some(true),
             "Copy" => Some(self.is_copy(ty)),
             name => Some(self.derives(ty, name.strip_prefix("Derived")?)),
         }

@@ -151,6 +151,15 @@ impl Builder<'_, '_> {
         while self.compiler.cx.types.is_reference(place.ty) || self.compiler.cx.is_box(place.ty) {
             place = self.through(place)?;
         }
+        let is_text = self.compiler.cx.library_name(place.ty) == Some("String")
+            || self.compiler.cx.types.head(place.ty) == Head::Str;
+        let has_display =
+            !quoted && matches!(self.compiler.cx.types.head(place.ty), Head::Adt(_) | Head::Dyn(_));
+        // This also copies text that threads share into private memory, where it can be read at once.
+        if purpose == Purpose::Build && (is_text || has_display) {
+            self.address(place)?;
+            return self.call_runtime("display", &[place.ty]).map(|()| Some(Part::Str { quoted }));
+        }
         if self.compiler.cx.library_name(place.ty) == Some("String") {
             self.address(place)?;
             self.call_function(&(self.compiler.cx.library_method("Deref", "deref"), [place.ty].into()))?;
@@ -160,6 +169,7 @@ impl Builder<'_, '_> {
         match (self.compiler.cx.types.head(place.ty), &layout.leaves[..]) {
             (Head::Str, _) => self.address(place).map(|()| Some(Part::Str { quoted })),
             (Head::Char, _) if quoted && purpose == Purpose::Build => Ok(None),
+            (Head::Integer(number), _) if number.is_float && quoted && purpose == Purpose::Build => Ok(None),
             (Head::Integer(_) | Head::Bool | Head::Char, &[leaf]) => {
                 self.read(place).map(|()| Some(Part::Scalar(leaf)))
             }

@@ -25,6 +25,7 @@ impl Builder<'_, '_> {
             Some("Result") => {
                 self.call_runtime("conclude_with_result", &self.compiler.cx.types.arguments(output))
             }
+            Some("ExitCode") => self.call_runtime("conclude_with_status", &[]),
             _ => self.call_runtime("conclude", &[output]),
         }
     }

@@ -2,7 +2,8 @@
 
 use super::builder::Builder;
 use crate::interpret::check::Checked;
-use crate::interpret::code::{Leaf, Op, Overflow, Part, ThreadOp, UNINITIALISED};
+use crate::interpret::code::{Leaf, MEASURED, Op, Overflow, Part, ThreadOp, UNINITIALISED};
+use crate::interpret::integer::Integer;
 use crate::interpret::typed::Purpose;
 use crate::interpret::types::{Head, Type};
 use crate::rust::tree::Operator;
@@ -20,6 +21,7 @@ impl Builder<'_, '_> {
             "least" => Op::Push(self.leaf(ty)?.integer().min()),
             "greatest" => Op::Push(self.leaf(ty)?.integer().max()),
             "uninitialised" => Op::Fill(UNINITIALISED, self.compiler.size(ty)?),
+            "measured" => Op::Push(MEASURED),
             "zeroed" => Op::Fill(0, self.compiler.size(ty)?),
             "forget" => Op::Pop(self.compiler.size(ty)?),
             "reinterpret" => {
@@ -113,7 +115,8 @@ impl Builder<'_, '_> {
                     && (source.ty == target.ty || !source.is_enum && !target.is_enum || a.len() > 1) => {}
             ([a], [b]) if a.integer().bits == b.integer().bits && !source.is_enum && !target.is_enum => {
                 self.compiler.note_published(from);
-                self.emit(Op::Cast(a.integer(), b.integer()));
+                let [from, to] = [a, b].map(|leaf| Integer { is_float: false, ..leaf.integer() });
+                self.emit(Op::Cast(from, to));
             }
             _ => {
                 let (from, to) = (self.compiler.cx.show(from), self.compiler.cx.show(to));

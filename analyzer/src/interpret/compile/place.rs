@@ -162,7 +162,7 @@ impl Builder<'_, '_> {
 
     fn element(&mut self, base: &Node, index: &Node, ty: Type, mutable: bool) -> Checked<Place> {
         let (sequence, types) = (self.place(base, mutable)?, &self.compiler.cx.types);
-        if !(matches!(types.head(base.ty), Head::Array | Head::Slice) && types.is_integer(index.ty)) {
+        if !(matches!(types.head(base.ty), Head::Array | Head::Slice) && types.is_number(index.ty)) {
             self.address(sequence)?;
             self.value(index)?;
             self.overloaded(["Index", "index"], &[base.ty, index.ty], mutable)?;

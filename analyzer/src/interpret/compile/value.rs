@@ -25,6 +25,10 @@ impl Builder<'_, '_> {
     fn operation(&mut self, node: &Node) -> Checked<()> {
         match &node.kind {
             Kind::Scalar(value) => self.scalar(*value, node.ty)?,
+            Kind::Float(value) => {
+                let float = self.leaf(node.ty)?.integer();
+                self.emit(Op::Push(float.of_float(*value)));
+            }
             Kind::Argument(value) => self.scalar(self.compiler.constant(*value)?, node.ty)?,
             Kind::Text(text) => {
                 let pointer = self.compiler.literal(text.bytes().map(u128::from).collect());
@@ -60,7 +64,9 @@ impl Builder<'_, '_> {
                 self.binary(Operator::BitXor, leaf.integer());
             }
             Kind::Negate(operand) => {
-                self.emit(Op::Push(0));
+                // Subtracting from -0.0 also negates a zero.
+                let number = self.leaf(node.ty)?.integer();
+                self.emit(Op::Push(if number.is_float { number.of_float(-0.0) } else { 0 }));
                 self.value(operand)?;
                 self.arithmetic(Operator::Subtract, node.ty)?;
             }
@@ -110,7 +116,11 @@ impl Builder<'_, '_> {
 
     fn scalar(&mut self, value: i128, ty: Type) -> Checked<()> {
         let integer = self.leaf(ty)?.integer();
-        self.emit(Op::Push(integer.wrap(value as u128)));
+        self.emit(Op::Push(if integer.is_float {
+            integer.of_float(value as f64)
+        } else {
+            integer.wrap(value as u128)
+        }));
         Ok(())
     }
 
@@ -346,7 +356,12 @@ impl Builder<'_, '_> {
 
 fn is_constant(node: &Node) -> bool {
     match &node.kind {
-        Kind::Scalar(_) | Kind::Argument(_) | Kind::Text(_) | Kind::Constant(..) | Kind::Function(_) => true,
+        Kind::Scalar(_)
+        | Kind::Float(_)
+        | Kind::Argument(_)
+        | Kind::Text(_)
+        | Kind::Constant(..)
+        | Kind::Function(_) => true,
         Kind::Not(inner) | Kind::Negate(inner) | Kind::Convert(inner) | Kind::Repeat(inner) => {
             is_constant(inner)
         }

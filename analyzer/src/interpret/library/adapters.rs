@@ -185,6 +185,12 @@ pub mod adapters {
         }
     }
 
+    // What an adaptor gives where `impl Iterator` would have to be inferred before its integer types are.
+    pub type Boxed<T> = FromFn<Box<dyn FnMut() -> Option<T>>>;
+    pub fn boxed<T, I: Iterator<Item = T>>(mut items: I) -> Boxed<T> {
+        FromFn(Box::new(move || I::next(&mut items)))
+    }
+
     pub fn from_fn<T, F: FnMut() -> Option<T>>(next: F) -> FromFn<F> {
         FromFn(next)
     }
@@ -193,6 +199,19 @@ pub mod adapters {
     }
     pub fn repeat<T>(value: T) -> Repeat<T> {
         Repeat(value)
+    }
+    pub fn repeat_n<T>(value: T, count: usize) -> Take<Repeat<T>> {
+        Take(Repeat(value), count)
+    }
+    pub fn zip<A: IntoIterator, B: IntoIterator>(a: A, b: B) -> Zip<A::IntoIter, B::IntoIter> {
+        Zip(a.into_iter(), b.into_iter())
+    }
+    pub fn successors<T, F: FnMut(&T) -> Option<T>>(mut next: Option<T>, mut after: F) -> Boxed<T> {
+        boxed(from_fn(move || {
+            let item = next.take()?;
+            next = after(&item);
+            Some(item)
+        }))
     }
     pub fn once<T>(value: T) -> crate::option::IntoIter<T> {
         Some(value).into_iter()

@@ -1,4 +1,4 @@
-// Cells. `with` and `with_mut` are loom's.
+// Cells.
 
 pub mod cell {
     use crate::intrinsics::{fail, reinterpret};
@@ -22,12 +22,6 @@ pub mod cell {
         }
         pub fn get_mut(&mut self) -> &mut T {
             &mut self.0
-        }
-        pub fn with<F: FnOnce(*const T) -> R, R>(&self, body: F) -> R {
-            body(self.get())
-        }
-        pub fn with_mut<F: FnOnce(*mut T) -> R, R>(&self, body: F) -> R {
-            body(self.get())
         }
     }
     impl<T> From<T> for UnsafeCell<T> {
@@ -71,6 +65,11 @@ pub mod cell {
             self.set(change(self.get()))
         }
     }
+    impl<T> From<T> for Cell<T> {
+        fn from(value: T) -> Cell<T> {
+            Cell::new(value)
+        }
+    }
     impl<T> Clone for Cell<T> {
         fn clone(&self) -> Cell<T> {
             Cell::new(self.get())
@@ -83,6 +82,7 @@ pub mod cell {
         borrows: Cell<isize>,
         value: UnsafeCell<T>,
     }
+    pub use crate::sync::{LazyLock as LazyCell, OnceLock as OnceCell};
     pub struct Ref<T>(&RefCell<T>);
     pub struct RefMut<T>(&RefCell<T>);
     impl<T> RefCell<T> {

@@ -27,6 +27,9 @@ pub mod cmp {
         pub fn then(self, other: Ordering) -> Ordering {
             if self.is_eq() { other } else { self }
         }
+        pub fn then_with<F: FnOnce() -> Ordering>(self, other: F) -> Ordering {
+            if self.is_eq() { other() } else { self }
+        }
         pub fn is_eq(self) -> bool {
             self as i32 == 0
         }
@@ -92,6 +95,19 @@ pub mod cmp {
     }
     pub fn min<T: Ord>(a: T, b: T) -> T {
         a.min(b)
+    }
+
+    #[derive(Clone, Copy, PartialEq, Default)]
+    pub struct Reverse<T>(pub T);
+    impl<T> PartialOrd for Reverse<T> {
+        fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+            PartialOrd::partial_cmp(&other.0, &self.0)
+        }
+    }
+    impl<T> Ord for Reverse<T> {
+        fn cmp(&self, other: &Self) -> Ordering {
+            Ord::cmp(&other.0, &self.0)
+        }
     }
 
     pub trait DerivedPartialEq {}

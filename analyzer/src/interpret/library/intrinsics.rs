@@ -19,6 +19,8 @@ pub mod intrinsics {
         pub fn needs_drop<T>() -> bool;
         pub fn uninitialised<T>() -> T;
         pub fn zeroed<T>() -> T;
+        // A reading of the clock, on which nothing may be decided.
+        pub fn measured() -> u128;
         pub fn forget<T>(value: T);
         pub fn transmute<T, U>(value: T) -> U;
         // The same cells, cut short or followed by zeros.

@@ -2,7 +2,8 @@
 
 pub mod iter {
     pub use crate::adapters::*;
-    use crate::num::Integer;
+    use crate::cmp::Ordering;
+    use crate::num::Number;
 
     pub trait Iterator {
         type Item;
@@ -31,6 +32,38 @@ pub mod iter {
         }
         fn flatten(self) -> Flatten<Self, <Self::Item as IntoIterator>::IntoIter> {
             Flatten(self, None)
+        }
+        fn inspect<F: FnMut(&Self::Item)>(self, mut look: F) -> Boxed<Self::Item> {
+            boxed(self.map(move |item| {
+                look(&item);
+                item
+            }))
+        }
+        fn skip_while<F: FnMut(&Self::Item) -> bool>(self, mut test: F) -> Boxed<Self::Item> {
+            let mut skipping = true;
+            boxed(self.filter(move |item| {
+                skipping = skipping && test(item);
+                !skipping
+            }))
+        }
+        fn map_while<B, F: FnMut(Self::Item) -> Option<B>>(mut self, mut change: F) -> Boxed<B> {
+            boxed(from_fn(move || change(Self::next(&mut self)?)))
+        }
+        fn scan<S, B, F: FnMut(&mut S, Self::Item) -> Option<B>>(
+            self,
+            mut state: S,
+            mut step: F,
+        ) -> Boxed<B> {
+            boxed(self.map_while(move |item| step(&mut state, item)))
+        }
+        fn cycle(self) -> Boxed<Self::Item> {
+            let mut rest = Clone::clone(&self);
+            boxed(from_fn(move || {
+                Self::next(&mut rest).or_else(|| {
+                    rest = Clone::clone(&self);
+                    Self::next(&mut rest)
+                })
+            }))
         }
         fn enumerate(self) -> Enumerate<Self> {
             Enumerate(self, 0)
@@ -109,6 +142,25 @@ pub mod iter {
         fn min_by_key<B, F: FnMut(&Self::Item) -> B>(self, mut key: F) -> Option<Self::Item> {
             Some(self.map(|item| (key(&item), item)).reduce(|a, b| if b.0 < a.0 { b } else { a })?.1)
         }
+        fn max_by<F: FnMut(&Self::Item, &Self::Item) -> Ordering>(self, mut order: F) -> Option<Self::Item> {
+            self.reduce(|a, b| if order(&a, &b).is_gt() { a } else { b })
+        }
+        fn min_by<F: FnMut(&Self::Item, &Self::Item) -> Ordering>(self, mut order: F) -> Option<Self::Item> {
+            self.reduce(|a, b| if order(&a, &b).is_gt() { b } else { a })
+        }
+        fn partition<B: Default + Extend<Self::Item>, F: FnMut(&Self::Item) -> bool>(
+            self,
+            mut test: F,
+        ) -> (B, B) {
+            let (mut yes, mut no) = (B::default(), B::default());
+            for item in self {
+                B::extend(if test(&item) { &mut yes } else { &mut no }, Some(item));
+            }
+            (yes, no)
+        }
+        fn try_for_each<R, F: FnMut(Self::Item) -> Result<(), R>>(&mut self, mut body: F) -> Result<(), R> {
+            Self::find_map(self, |item| body(item).err()).map_or(Ok(()), Err)
+        }
         fn unzip<A, B, X: Default + Extend<A>, Y: Default + Extend<B>>(self) -> (X, Y)
         where
             Self: Iterator<Item = (A, B)>,
@@ -182,14 +234,19 @@ pub mod iter {
             I::next(*self)
         }
     }
-    impl<T: Integer> Sum<T> for T {
+    impl<T: Number> Sum<T> for T {
         fn sum<I: Iterator<Item = T>>(items: I) -> T {
             items.fold(0, |sum: T, item| sum + item)
         }
     }
-    impl<T: Integer> Sum<&T> for T {
+    impl<T: Number> Sum<&T> for T {
         fn sum<I: Iterator<Item = &T>>(items: I) -> T {
             items.fold(0, |sum: T, item| sum + *item)
+        }
+    }
+    impl FromIterator<()> for () {
+        fn from_iter<I: IntoIterator<Item = ()>>(items: I) {
+            for _ in items {}
         }
     }
     impl<A, C: FromIterator<A>> FromIterator<Option<A>> for Option<C> {

@@ -37,6 +37,12 @@ pub mod locks {
             let value = self.load(Acquire);
             if test(value) { value } else { wait() }
         }
+        fn give_token(&self) {
+            self.update(Release, |_| Some(1));
+        }
+        fn take_token(&self) {
+            self.update(Acquire, |token| (token == 1).then_some(0));
+        }
         fn lock(&self) {
             if begin_update::<usize>(reinterpret(self), 0, Acquire, Library) == 0 {
                 end_update(1usize)
@@ -238,6 +244,20 @@ pub mod locks {
             guard.0.state.lock();
             Ok((guard, WaitTimeoutResult(choose(2) == 1)))
         }
+        pub fn wait_timeout_while<T, F: FnMut(&mut T) -> bool>(
+            &self,
+            mut guard: MutexGuard<T>,
+            limit: Duration,
+            mut test: F,
+        ) -> LockResult<(MutexGuard<T>, WaitTimeoutResult)> {
+            // It returns when the test fails, or at any moment when it holds.
+            if test(&mut *guard) {
+                guard = self.wait_timeout(guard, limit).unwrap().0;
+                let timed_out = test(&mut *guard);
+                return Ok((guard, WaitTimeoutResult(timed_out)));
+            }
+            Ok((guard, WaitTimeoutResult(false)))
+        }
         pub fn notify_all(&self) {
             self.0.update(AcqRel, |state| Some(state & !WAITERS));
         }
@@ -259,8 +279,25 @@ pub mod locks {
         }
     }
 
+    // loom's.
+    #[derive(Default)]
+    pub struct Notify(Word);
+    impl Notify {
+        pub fn new() -> Notify {
+            Notify::default()
+        }
+        pub fn notify(&self) {
+            self.0.give_token()
+        }
+        pub fn wait(&self) {
+            self.0.take_token()
+        }
+    }
+
+    // Waiters watch a word of their own, so that each arrival does not wake them all.
     pub struct Barrier {
         arrivals: Word,
+        rounds: Word,
         size: usize,
     }
     pub struct BarrierWaitResult(bool);
@@ -271,16 +308,18 @@ pub mod locks {
     }
     impl Barrier {
         pub fn new(size: usize) -> Barrier {
-            Barrier { arrivals: Word::new(0), size: size.max(1) }
+            Barrier { arrivals: Word::new(0), rounds: Word::new(0), size: size.max(1) }
         }
         pub fn wait(&self) -> BarrierWaitResult {
             let size = self.size;
             let earlier = self.arrivals.update(AcqRel, |count| Some(count + 1));
-            let full = (earlier / size + 1) * size;
-            if earlier + 1 < full {
-                self.arrivals.until(|count| count >= full);
+            let is_leader = (earlier + 1) % size == 0;
+            if is_leader {
+                self.rounds.update(Release, |rounds| Some(rounds + 1));
+            } else {
+                self.rounds.until(|rounds| rounds > earlier / size);
             }
-            BarrierWaitResult(earlier + 1 == full)
+            BarrierWaitResult(is_leader)
         }
     }
 

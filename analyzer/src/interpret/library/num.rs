@@ -1,22 +1,28 @@
-// The methods of every integer type, and of `bool`.
+// The methods of every number, and of `bool`.
 
 pub mod num {
     use crate::intrinsics::*;
 
+    pub trait Number {}
     pub trait Integer {}
+    pub trait Float {}
+    #[derive(Clone, PartialEq)]
+    pub struct ParseIntError;
     #[derive(Clone, Copy, PartialEq)]
     pub struct TryFromIntError;
 
     pub trait Unsigned {
         type Magnitude;
+        type Signed;
+        type Bytes;
     }
     macro_rules! library_magnitudes {
-        ($($signed:ident $unsigned:ident,)*) => {$(
-            impl Unsigned for $signed { type Magnitude = $unsigned; }
-            impl Unsigned for $unsigned { type Magnitude = $unsigned; }
+        ($($signed:ident $unsigned:ident $bytes:literal,)*) => {$(
+            impl Unsigned for $signed { type Magnitude = $unsigned; type Signed = $signed; type Bytes = [u8; $bytes]; }
+            impl Unsigned for $unsigned { type Magnitude = $unsigned; type Signed = $signed; type Bytes = [u8; $bytes]; }
         )*};
     }
-    library_magnitudes! { i8 u8, i16 u16, i32 u32, i64 u64, i128 u128, isize usize, }
+    library_magnitudes! { i8 u8 1, i16 u16 2, i32 u32 4, i64 u64 8, i128 u128 16, isize usize 8, }
 
     fn checked<T>((value, overflowed): (T, bool)) -> Option<T> {
         if overflowed { None } else { Some(value) }
@@ -98,6 +104,43 @@ pub mod num {
         }
         pub fn saturating_mul(self, other: T) -> T {
             self.checked_mul(other).unwrap_or(if (self < 0) != (other < 0) { least() } else { greatest() })
+        }
+
+        pub fn wrapping_add_signed<S>(self, other: S) -> T {
+            self.wrapping_add(other as T)
+        }
+        pub fn cast_signed(self) -> <T as Unsigned>::Signed {
+            self as <T as Unsigned>::Signed
+        }
+        pub fn cast_unsigned(self) -> <T as Unsigned>::Magnitude {
+            self.pattern()
+        }
+        pub fn next_multiple_of(self, other: T) -> T {
+            self.div_ceil(other) * other
+        }
+        pub fn leading_ones(self) -> u32 {
+            (!self).leading_zeros()
+        }
+        pub fn to_le_bytes(self) -> <T as Unsigned>::Bytes {
+            crate::array::from_fn(|index| (self >> (8 * index)) as u8)
+        }
+        pub fn to_ne_bytes(self) -> <T as Unsigned>::Bytes {
+            self.to_le_bytes()
+        }
+        pub fn to_be_bytes(self) -> <T as Unsigned>::Bytes {
+            self.swap_bytes().to_le_bytes()
+        }
+        pub fn from_be_bytes(bytes: <T as Unsigned>::Bytes) -> T {
+            bytes.into_iter().fold(0u128, |value, byte| value << 8 | byte as u128) as T
+        }
+        pub fn from_le_bytes(bytes: <T as Unsigned>::Bytes) -> T {
+            T::from_be_bytes(bytes).swap_bytes()
+        }
+        pub fn from_ne_bytes(bytes: <T as Unsigned>::Bytes) -> T {
+            T::from_le_bytes(bytes)
+        }
+        pub fn swap_bytes(self) -> T {
+            T::from_be_bytes(self.to_le_bytes())
         }
 
         pub fn abs(self) -> T {
@@ -191,6 +234,70 @@ pub mod num {
         }
     }
 
+    impl<T: Float> T {
+        pub const INFINITY: T = 1.0 / 0.0;
+        pub const NEG_INFINITY: T = -1.0 / 0.0;
+        pub const NAN: T = 0.0 / 0.0;
+
+        pub fn is_nan(self) -> bool {
+            self != self
+        }
+        pub fn abs(self) -> T {
+            if self <= 0.0 { 0.0 - self } else { self }
+        }
+        pub fn max(self, other: T) -> T {
+            if self.is_nan() || self < other { other } else { self }
+        }
+        pub fn min(self, other: T) -> T {
+            if self.is_nan() || other < self { other } else { self }
+        }
+        pub fn trunc(self) -> T {
+            if self.abs() == T::INFINITY { self } else { self - self % 1.0 }
+        }
+        pub fn floor(self) -> T {
+            self.trunc() - (self % 1.0 < 0.0) as u8 as T
+        }
+        pub fn ceil(self) -> T {
+            -(-self).floor()
+        }
+        pub fn round(self) -> T {
+            self.trunc() + (self % 1.0 * 2.0) as i8 as T
+        }
+    }
+    impl f32 {
+        pub const EPSILON: f32 = 1.1920929e-7;
+        pub fn to_bits(self) -> u32 {
+            transmute(self)
+        }
+        pub fn from_bits(bits: u32) -> f32 {
+            transmute(bits)
+        }
+    }
+    impl f64 {
+        pub const EPSILON: f64 = 2.220446049250313e-16;
+        pub fn to_bits(self) -> u64 {
+            transmute(self)
+        }
+        pub fn from_bits(bits: u64) -> f64 {
+            transmute(bits)
+        }
+    }
+
+    #[derive(Clone, Copy, PartialEq, PartialOrd, Ord, Default)]
+    pub struct Wrapping<T>(pub T);
+    impl<T> crate::ops::Add for Wrapping<T> {
+        type Output = Self;
+        fn add(self, other: Self) -> Self {
+            Wrapping(add(self.0, other.0).0)
+        }
+    }
+    impl<T> crate::ops::Sub for Wrapping<T> {
+        type Output = Self;
+        fn sub(self, other: Self) -> Self {
+            Wrapping(subtract(self.0, other.0).0)
+        }
+    }
+
     #[derive(Clone, Copy, PartialEq, PartialOrd, Ord)]
     pub struct NonZero<T>(T);
     pub type NonZeroU32 = NonZero<u32>;
@@ -199,6 +306,9 @@ pub mod num {
     impl<T> NonZero<T> {
         pub fn new(value: T) -> Option<NonZero<T>> {
             (value != 0).then_some(NonZero(value))
+        }
+        pub fn new_unchecked(value: T) -> NonZero<T> {
+            NonZero(value)
         }
         pub fn get(self) -> T {
             self.0

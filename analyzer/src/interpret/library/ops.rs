@@ -1,7 +1,7 @@
 // Operators and ranges.
 
 pub mod ops {
-    use crate::num::Integer;
+    use crate::num::{Integer, Number};
 
     pub trait Drop {
         fn drop(&mut self);
@@ -58,7 +58,7 @@ pub mod ops {
             !self
         }
     }
-    impl<T: Integer> Neg for T {
+    impl<T: Number> Neg for T {
         type Output = T;
         fn neg(self) -> T {
             -self
@@ -74,7 +74,7 @@ pub mod ops {
             pub trait $assign<R = Self> {
                 fn $assign_method(&mut self, right: R);
             }
-            impl<T: Integer> $name<T> for T {
+            impl<T: Number> $name<T> for T {
                 type Output = T;
                 fn $method(self, right: T) -> T { self $sign right }
             }
@@ -92,6 +92,12 @@ pub mod ops {
         BitXor bitxor ^ BitXorAssign bitxor_assign;
         Shl shl << ShlAssign shl_assign;
         Shr shr >> ShrAssign shr_assign;
+    }
+
+    #[derive(Clone, Copy, PartialEq)]
+    pub enum ControlFlow<B, C = ()> {
+        Continue(C),
+        Break(B),
     }
 
     #[derive(Clone, PartialEq, Default)]

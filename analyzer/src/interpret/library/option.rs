@@ -117,6 +117,19 @@ pub mod option {
         pub fn or_else<F: FnOnce() -> Option<T>>(self, other: F) -> Option<T> {
             if self.is_some() { self } else { other() }
         }
+        pub fn xor(self, other: Option<T>) -> Option<T> {
+            if self.is_some() == other.is_some() { None } else { self.or(other) }
+        }
+        pub fn inspect<F: FnOnce(&T)>(self, look: F) -> Option<T> {
+            self.as_ref().map(look);
+            self
+        }
+        pub fn take_if<F: FnOnce(&mut T) -> bool>(&mut self, test: F) -> Option<T> {
+            if self.as_mut().is_some_and(test) { self.take() } else { None }
+        }
+        pub fn iter_mut(&mut self) -> IntoIter<&mut T> {
+            IntoIter(self.as_mut())
+        }
         pub fn zip<U>(self, other: Option<U>) -> Option<(T, U)> {
             Some((self?, other?))
         }
@@ -149,6 +162,11 @@ pub mod option {
         }
         pub fn cloned(self) -> Option<T> {
             self.map(<T as Clone>::clone)
+        }
+    }
+    impl<T, E> Option<Result<T, E>> {
+        pub fn transpose(self) -> Result<Option<T>, E> {
+            self.map_or(Ok(None), |result| result.map(Some))
         }
     }
     impl<T> Option<Option<T>> {
@@ -243,6 +261,24 @@ pub mod result {
         }
         pub fn unwrap(self) -> T {
             self.expect("called `Result::unwrap()` on an `Err` value")
+        }
+        pub fn unwrap_unchecked(self) -> T {
+            self.unwrap()
+        }
+        pub fn expect_err(self, message: &str) -> E {
+            self.err().expect(message)
+        }
+        pub fn is_err_and<F: FnOnce(E) -> bool>(self, test: F) -> bool {
+            self.err().is_some_and(test)
+        }
+        pub fn and<U>(self, other: Result<U, E>) -> Result<U, E> {
+            self.and_then(|_| other)
+        }
+        pub fn or<U>(self, other: Result<T, U>) -> Result<T, U> {
+            self.or_else(|_| other)
+        }
+        pub fn map_or_else<U, D: FnOnce(E) -> U, F: FnOnce(T) -> U>(self, other: D, change: F) -> U {
+            self.map(change).unwrap_or_else(other)
         }
         pub fn unwrap_err(self) -> E {
             self.err().expect("called `Result::unwrap_err()` on an `Ok` value")

@@ -115,6 +115,9 @@ pub mod ptr {
         pub fn wrapping_byte_add(self, count: usize) -> P {
             self.byte_add(count)
         }
+        pub fn wrapping_offset(self, count: isize) -> P {
+            advance(self, count)
+        }
         pub fn cast_mut(self) -> *mut P::Pointee {
             reinterpret(self)
         }
@@ -157,6 +160,9 @@ pub mod ptr {
         }
         pub fn drop_in_place(self) {
             drop_in_place(self)
+        }
+        pub fn copy_from_nonoverlapping(self, source: *const T, count: usize) {
+            copy_nonoverlapping(source, self, count)
         }
     }
 
@@ -222,6 +228,12 @@ pub mod mem {
     pub fn align_of<T>() -> usize {
         intrinsics::align_of::<T>()
     }
+    #[derive(Clone, Copy, PartialEq)]
+    pub struct Discriminant(usize);
+    pub fn discriminant<T>(value: &T) -> Discriminant {
+        Discriminant(intrinsics::variant(value))
+    }
+
     pub fn needs_drop<T>() -> bool {
         intrinsics::needs_drop::<T>()
     }
@@ -372,6 +384,12 @@ pub mod boxed {
     impl<T> From<T> for Box<T> {
         fn from(value: T) -> Box<T> {
             Box::new(value)
+        }
+    }
+    // What `?` makes of an error. Like `Send`, the trait `Error` is unknown here.
+    impl<E> From<E> for Box<dyn Send> {
+        fn from(error: E) -> Box<dyn Send> {
+            Box::new(error)
         }
     }
     impl<T> PartialEq for Box<T> {

@@ -92,6 +92,15 @@ pub mod rc {
             let weak: Weak<T> = reinterpret(this);
             Ok(read(&(*weak.0).value))
         }
+        pub fn make_mut(this: &mut Arc<T>) -> &mut T {
+            if Arc::get_mut(this).is_none() {
+                *this = Arc::new(Clone::clone(&**this));
+            }
+            &mut (*this.0).value
+        }
+        pub fn unwrap_or_clone(this: Arc<T>) -> T {
+            Arc::try_unwrap(this).unwrap_or_else(|this| Clone::clone(&*this))
+        }
         pub fn into_inner(this: Arc<T>) -> Option<T> {
             let counted: *mut Counted<T> = reinterpret(this);
             if !release(&raw mut (*counted).strong) {
@@ -150,6 +159,16 @@ pub mod rc {
             reinterpret((counts, length))
         }
     }
+    impl<T, const N: usize> From<[T; N]> for Arc<[T]> {
+        fn from(items: [T; N]) -> Arc<[T]> {
+            Vec::from(items).into()
+        }
+    }
+    impl From<&str> for Arc<str> {
+        fn from(text: &str) -> Arc<str> {
+            reinterpret(Arc::<[u8]>::from(text.as_bytes().to_vec()))
+        }
+    }
     impl<T> FromIterator<T> for Arc<[T]> {
         fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Arc<[T]> {
             Vec::<T>::from_iter(items).into()
@@ -165,6 +184,9 @@ pub mod rc {
         pub fn new() -> Weak<T> {
             zeroed()
         }
+        pub fn strong_count(&self) -> usize {
+            if self.0.is_null() { 0 } else { load(&raw mut (*self.0).strong, Relaxed, ExactCount) }
+        }
         pub fn upgrade(&self) -> Option<Arc<T>> {
             if self.0.is_null() {
                 return None;
@@ -173,6 +195,11 @@ pub mod rc {
             let old = begin_update(strong, 0, Acquire, ExactCount);
             end_update(old + (old != 0) as usize);
             if old == 0 { None } else { Some(Arc(counted)) }
+        }
+    }
+    impl<T> Default for Weak<T> {
+        fn default() -> Weak<T> {
+            Weak::new()
         }
     }
     impl<T> Clone for Weak<T> {

@@ -6,6 +6,7 @@ pub mod prelude {
     pub use crate::cmp::{Ord, PartialEq, PartialOrd};
     pub use crate::convert::{AsMut, AsRef, From, Into, TryFrom, TryInto};
     pub use crate::default::Default;
+    pub use crate::future::Future;
     pub use crate::iter::{
         DoubleEndedIterator, ExactSizeIterator, Extend, FromIterator, IntoIterator, Iterator,
     };
@@ -34,6 +35,22 @@ pub mod runtime {
         }
     }
 
+    pub fn conclude_with_status(status: crate::process::ExitCode) {
+        conclude(());
+        crate::process::exit(status.0 as i32)
+    }
+
+    // The text is never freed, since it outlives this call.
+    pub fn display<T: crate::fmt::Display>(value: &T) -> &str {
+        let text = Box::leak(Box::new(String::new()));
+        <T as crate::fmt::Display>::fmt(value, text).unwrap();
+        text
+    }
+
+    // A box lives as long as the temporary that `pin!` borrows.
+    pub fn pin<T>(value: T) -> crate::pin::Pin<Box<T>> {
+        Box::pin(value)
+    }
     pub fn propagate_none<T, U>(none: Option<T>) -> Option<U> {
         None
     }
@@ -115,7 +132,7 @@ pub mod default {
 }
 
 pub mod convert {
-    use crate::num::{Integer, TryFromIntError};
+    use crate::num::{Integer, Number, TryFromIntError};
 
     pub enum Infallible {}
     pub fn identity<T>(value: T) -> T {
@@ -147,7 +164,7 @@ pub mod convert {
             value
         }
     }
-    impl<T: Integer, U: Integer> From<U> for T {
+    impl<T: Number, U: Number> From<U> for T {
         fn from(value: U) -> T {
             value as T
         }
@@ -197,68 +214,5 @@ pub mod hint {
     // Executions in which the condition does not hold are undefined, so it is an assertion.
     pub fn assert_unchecked(condition: bool) {
         assert!(condition)
-    }
-}
-
-pub mod process {
-    pub fn abort() -> ! {
-        crate::intrinsics::fail("the process aborted")
-    }
-}
-
-pub mod io {
-    pub struct Error;
-    pub type Result<T> = crate::result::Result<T, Error>;
-}
-
-pub mod time {
-    // Time does not pass, so a duration is only compared and added.
-    #[derive(Clone, Copy, PartialEq, PartialOrd, Ord, Default)]
-    pub struct Duration(u128);
-    impl Duration {
-        pub const ZERO: Duration = Duration(0);
-        pub fn from_secs(count: u64) -> Duration {
-            Duration(count as u128 * 1_000_000_000)
-        }
-        pub fn from_millis(count: u64) -> Duration {
-            Duration(count as u128 * 1_000_000)
-        }
-        pub fn from_micros(count: u64) -> Duration {
-            Duration(count as u128 * 1_000)
-        }
-        pub fn from_nanos(count: u64) -> Duration {
-            Duration(count as u128)
-        }
-    }
-}
-
-pub mod loom {
-    pub use crate::{cell, hint, sync, thread};
-    pub fn model<F: Fn()>(body: F) {
-        body()
-    }
-    pub fn skip_branch() {
-        crate::intrinsics::discard()
-    }
-    pub mod model {
-        // The bounds are loom's own. Every execution is explored.
-        #[derive(Default)]
-        pub struct Builder {
-            pub max_threads: usize,
-            pub max_branches: usize,
-            pub max_permutations: Option<usize>,
-            pub max_duration: Option<crate::time::Duration>,
-            pub preemption_bound: Option<usize>,
-            pub location: bool,
-            pub log: bool,
-        }
-        impl Builder {
-            pub fn new() -> Builder {
-                Builder::default()
-            }
-            pub fn check<F: Fn()>(&self, body: F) {
-                body()
-            }
-        }
     }
 }

@@ -1,8 +1,9 @@
-// Slices, arrays and text.
+// Slices and arrays.
 
 pub mod slice {
     use crate::cmp::Ordering;
     use crate::intrinsics::{advance, fail, reinterpret};
+    use crate::iter::{Boxed, boxed};
     use crate::ops::{Index, IndexMut, Positions, Range};
 
     pub fn from_raw_parts<T>(start: *const T, length: usize) -> &[T] {
@@ -61,17 +62,69 @@ pub mod slice {
         pub fn split_at_mut(&mut self, middle: usize) -> (&mut [T], &mut [T]) {
             (&mut self[..middle], &mut self[middle..])
         }
-        pub fn windows(&self, size: usize) -> impl Iterator<Item = &[T]> {
-            (size..=self.len()).map(move |end| &self[end - size..end])
+        pub fn windows(&self, size: usize) -> Boxed<&[T]> {
+            boxed((size..=self.len()).map(move |end| &self[end - size..end]))
         }
-        pub fn chunks(&self, size: usize) -> impl Iterator<Item = &[T]> {
-            (0..self.len()).step_by(size).map(move |start| &self[start..self.len().min(start + size)])
+        pub fn chunks(&self, size: usize) -> Boxed<&[T]> {
+            boxed((0..self.len()).step_by(size).map(move |start| &self[start..self.len().min(start + size)]))
         }
-        pub fn chunks_mut(&mut self, size: usize) -> impl Iterator<Item = &mut [T]> {
-            self.chunks(size).map(|chunk| reinterpret::<_, &mut [T]>(chunk))
+        pub fn chunks_mut(&mut self, size: usize) -> Boxed<&mut [T]> {
+            boxed(self.chunks(size).map(|chunk| reinterpret::<_, &mut [T]>(chunk)))
         }
         pub fn contains(&self, item: &T) -> bool {
             self.iter().any(|other| *other == *item)
+        }
+        pub fn chunks_exact(&self, size: usize) -> Boxed<&[T]> {
+            self[..self.len() / size * size].chunks(size)
+        }
+        pub fn chunks_exact_mut(&mut self, size: usize) -> Boxed<&mut [T]> {
+            self[..self.len() / size * size].chunks_mut(size)
+        }
+        pub fn split_first(&self) -> Option<(&T, &[T])> {
+            Some((self.first()?, &self[1..]))
+        }
+        pub fn split_last(&self) -> Option<(&T, &[T])> {
+            Some((self.last()?, &self[..self.len() - 1]))
+        }
+        pub fn starts_with(&self, start: &[T]) -> bool {
+            start.len() <= self.len() && equal(&self[..start.len()], start)
+        }
+        pub fn ends_with(&self, end: &[T]) -> bool {
+            end.len() <= self.len() && equal(&self[self.len() - end.len()..], end)
+        }
+        pub fn is_sorted(&self) -> bool {
+            (1..self.len()).all(|index| self[index - 1] <= self[index])
+        }
+        pub fn partition_point<F: FnMut(&T) -> bool>(&self, mut test: F) -> usize {
+            let (mut low, mut high) = (0, self.len());
+            while low < high {
+                let middle = low + (high - low) / 2;
+                if test(&self[middle]) { low = middle + 1 } else { high = middle }
+            }
+            low
+        }
+        pub fn binary_search(&self, item: &T) -> Result<usize, usize> {
+            let end = self.partition_point(|other| *other <= *item);
+            if end > 0 && self[end - 1] == *item { Ok(end - 1) } else { Err(end) }
+        }
+        pub fn rotate_left(&mut self, count: usize) {
+            self[..count].reverse();
+            self[count..].reverse();
+            self.reverse()
+        }
+        pub fn fill_with<F: FnMut() -> T>(&mut self, mut make: F) {
+            for element in self {
+                *element = make();
+            }
+        }
+        pub fn sort_unstable_by<F: FnMut(&T, &T) -> Ordering>(&mut self, order: F) {
+            self.sort_by(order)
+        }
+        pub fn sort_unstable_by_key<K: Ord, F: FnMut(&T) -> K>(&mut self, key: F) {
+            self.sort_by_key(key)
+        }
+        pub fn to_owned(&self) -> Vec<T> {
+            self.to_vec()
         }
         pub fn to_vec(&self) -> Vec<T> {
             self.iter().cloned().collect()
@@ -208,6 +261,20 @@ pub mod slice {
             **self == *other
         }
     }
+    impl<S: Sequence> PartialOrd<S> for S {
+        fn partial_cmp(&self, other: &S) -> Option<Ordering> {
+            let (a, b) = (self.elements(), other.elements());
+            match a.iter().zip(b).find(|(a, b)| **a != **b) {
+                Some((a, b)) => PartialOrd::partial_cmp(a, b),
+                None => Some(Ord::cmp(&a.len(), &b.len())),
+            }
+        }
+    }
+    impl<S: Sequence> Ord for S {
+        fn cmp(&self, other: &S) -> Ordering {
+            PartialOrd::partial_cmp(self, other).unwrap()
+        }
+    }
     impl<S: Sequence> AsRef<[S::Element]> for S {
         fn as_ref(&self) -> &[S::Element] {
             self.elements()
@@ -245,6 +312,9 @@ pub mod array {
         pub fn as_slice(&self) -> &[T] {
             self
         }
+        pub fn each_ref(&self) -> [&T; N] {
+            from_fn(|index| &self[index])
+        }
         pub fn map<F: FnMut(T) -> U, U>(self, mut change: F) -> [U; N] {
             let mut elements = self.into_iter();
             from_fn(|_| change(elements.next().unwrap()))
@@ -260,97 +330,6 @@ pub mod array {
         type IntoIter = crate::vec::IntoIter<T>;
         fn into_iter(self) -> crate::vec::IntoIter<T> {
             crate::runtime::vec_of_array(self).into_iter()
-        }
-    }
-}
-
-pub mod string {
-    use crate::intrinsics::reinterpret;
-
-    impl str {
-        pub fn as_bytes(&self) -> &[u8] {
-            reinterpret(self)
-        }
-        pub fn len(&self) -> usize {
-            self.as_bytes().len()
-        }
-        pub fn is_empty(&self) -> bool {
-            self.len() == 0
-        }
-        pub fn to_owned(&self) -> String {
-            String { bytes: self.as_bytes().to_vec() }
-        }
-        pub fn to_string(&self) -> String {
-            self.to_owned()
-        }
-    }
-
-    #[derive(Clone, Default, PartialEq)]
-    pub struct String {
-        bytes: Vec<u8>,
-    }
-    impl String {
-        pub fn new() -> String {
-            String { bytes: Vec::new() }
-        }
-        pub fn as_str(&self) -> &str {
-            reinterpret(self.bytes.as_slice())
-        }
-        pub fn push_str(&mut self, text: &str) {
-            self.bytes.extend_from_slice(text.as_bytes())
-        }
-        pub fn push(&mut self, last: char) {
-            self.push_str(&last.to_string())
-        }
-        pub fn clear(&mut self) {
-            self.bytes.clear()
-        }
-    }
-    impl crate::ops::Deref for String {
-        type Target = str;
-        fn deref(&self) -> &str {
-            self.as_str()
-        }
-    }
-    impl From<&str> for String {
-        fn from(text: &str) -> String {
-            text.to_owned()
-        }
-    }
-    impl crate::ops::Add<&str> for String {
-        type Output = String;
-        fn add(mut self, text: &str) -> String {
-            self.push_str(text);
-            self
-        }
-    }
-    impl PartialEq for str {
-        fn eq(&self, other: &str) -> bool {
-            self.as_bytes() == other.as_bytes()
-        }
-    }
-    impl PartialEq<str> for String {
-        fn eq(&self, other: &str) -> bool {
-            self.as_str() == other
-        }
-    }
-    impl PartialEq<&str> for String {
-        fn eq(&self, other: &&str) -> bool {
-            self.as_str() == *other
-        }
-    }
-    impl PartialEq<String> for &str {
-        fn eq(&self, other: &String) -> bool {
-            *self == other.as_str()
-        }
-    }
-
-    pub trait ToString {
-        fn to_string(&self) -> String;
-    }
-    impl<T> ToString for T {
-        fn to_string(&self) -> String {
-            format!("{}", self)
         }
     }
 }

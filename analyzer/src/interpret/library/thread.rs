@@ -8,6 +8,10 @@ pub mod thread {
     use crate::sync::atomic::Ordering::*;
     use crate::time::Duration;
 
+    const MAIN: u32 = 1;
+    // The key of the thread-local that holds a thread's name.
+    const NAME: usize = usize::MAX;
+
     // A panic ends the execution, so there is never a payload.
     pub struct Payload;
     pub type Result<T> = crate::result::Result<T, Payload>;
@@ -37,7 +41,17 @@ pub mod thread {
             ThreadId(self.0)
         }
         pub fn unpark(&self) {
-            self.token().update(Release, |_| Some(1));
+            self.token().give_token()
+        }
+        pub fn name(&self) -> Option<&str> {
+            if self.0 != intrinsics::current() {
+                refuse("the name of another thread")
+            }
+            if self.0 == MAIN {
+                Some("main")
+            } else {
+                (*local_slot::<String>(NAME)).as_ref().map(String::as_str)
+            }
         }
     }
     pub fn current() -> Thread {
@@ -45,12 +59,15 @@ pub mod thread {
         Thread(intrinsics::current())
     }
     pub fn park() {
-        Thread(intrinsics::current()).token().update(Acquire, |token| (token == 1).then_some(0));
+        Thread(intrinsics::current()).token().take_token()
     }
     pub fn park_timeout(_: Duration) {
         Thread(intrinsics::current()).token().compare_exchange(1, 0, Acquire);
     }
     pub fn yield_now() {}
+    pub fn available_parallelism() -> crate::io::Result<crate::num::NonZeroUsize> {
+        Ok(crate::num::NonZero(2))
+    }
     pub fn sleep(_: Duration) {}
     pub fn panicking() -> bool {
         false
@@ -70,26 +87,33 @@ pub mod thread {
         JoinHandle(Thread(intrinsics::spawn(body, run::<F, T>)), PhantomData)
     }
 
-    pub struct Builder;
+    pub struct Builder(Option<String>);
     impl Builder {
         pub fn new() -> Builder {
-            Builder
+            Builder(None)
         }
-        pub fn name(self, _: String) -> Builder {
-            self
+        pub fn name(self, name: String) -> Builder {
+            Builder(Some(name))
+        }
+        fn named<F: FnOnce() -> T, T>(self, body: F) -> impl FnOnce() -> T {
+            let name = self.0.map_or(crate::ptr::null_mut(), |name| Box::into_raw(Box::new(name)));
+            move || {
+                *local_slot::<String>(NAME) = name;
+                body()
+            }
         }
         pub fn stack_size(self, _: usize) -> Builder {
             self
         }
         pub fn spawn<F: FnOnce() -> T, T>(self, body: F) -> crate::io::Result<JoinHandle<T>> {
-            Ok(spawn(body))
+            Ok(spawn(self.named(body)))
         }
         pub fn spawn_scoped<F: FnOnce() -> T, T>(
             self,
             scope: &Scope,
             body: F,
         ) -> crate::io::Result<ScopedJoinHandle<T>> {
-            Ok(scope.spawn(body))
+            Ok(scope.spawn(self.named(body)))
         }
     }
 

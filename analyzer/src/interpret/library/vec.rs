@@ -1,4 +1,4 @@
-// `Vec` and `VecDeque`.
+// `Vec`.
 
 pub mod vec {
     use crate::intrinsics::*;
@@ -148,6 +148,11 @@ pub mod vec {
                 }
             }
         }
+        pub fn shrink_to_fit(&mut self) {
+            if self.length < self.capacity {
+                self.move_to(self.length)
+            }
+        }
         pub fn dedup(&mut self) {
             for item in self.drain(..) {
                 if self.last().is_none_or(|last| *last != item) {
@@ -271,66 +276,6 @@ pub mod vec {
         fn drop(&mut self) {
             crate::runtime::drop_slice(advance(self.0, self.1.start), self.1.end - self.1.start);
             Vec::<T>::release(self.0)
-        }
-    }
-}
-
-pub mod collections {
-    use crate::ops::{Deref, DerefMut};
-
-    // The front is the first element. What it shares with `Vec` comes through `Deref`.
-    #[derive(Clone, Default)]
-    pub struct VecDeque<T>(Vec<T>);
-    impl<T> VecDeque<T> {
-        pub fn new() -> VecDeque<T> {
-            VecDeque(Vec::new())
-        }
-        pub fn with_capacity(capacity: usize) -> VecDeque<T> {
-            VecDeque(Vec::with_capacity(capacity))
-        }
-        pub fn push_back(&mut self, value: T) {
-            self.0.push(value)
-        }
-        pub fn push_front(&mut self, value: T) {
-            self.0.insert(0, value)
-        }
-        pub fn pop_back(&mut self) -> Option<T> {
-            self.0.pop()
-        }
-        pub fn pop_front(&mut self) -> Option<T> {
-            self.remove(0)
-        }
-        pub fn remove(&mut self, index: usize) -> Option<T> {
-            if index < self.0.len() { Some(self.0.remove(index)) } else { None }
-        }
-        pub fn front(&self) -> Option<&T> {
-            self.0.first()
-        }
-        pub fn back(&self) -> Option<&T> {
-            self.0.last()
-        }
-    }
-    impl<T> Deref for VecDeque<T> {
-        type Target = Vec<T>;
-        fn deref(&self) -> &Vec<T> {
-            &self.0
-        }
-    }
-    impl<T> DerefMut for VecDeque<T> {
-        fn deref_mut(&mut self) -> &mut Vec<T> {
-            &mut self.0
-        }
-    }
-    impl<T> FromIterator<T> for VecDeque<T> {
-        fn from_iter<I: IntoIterator<Item = T>>(items: I) -> VecDeque<T> {
-            VecDeque(Vec::<T>::from_iter(items))
-        }
-    }
-    impl<T> IntoIterator for VecDeque<T> {
-        type Item = T;
-        type IntoIter = crate::vec::IntoIter<T>;
-        fn into_iter(self) -> crate::vec::IntoIter<T> {
-            self.0.into_iter()
         }
     }
 }

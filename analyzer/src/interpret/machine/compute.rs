@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use super::{Cell, Machine, Run, Stop, fail, refuse};
 use crate::explore::Value;
-use crate::interpret::code::{Leaf, Op, Overflow, Part, STRIDE};
+use crate::interpret::code::{Leaf, MEASURED, Op, Overflow, Part, STRIDE};
 use crate::interpret::integer::{Fault, Integer};
 use crate::interpret::typed::Purpose;
 use crate::rust::tree::Operator;
@@ -34,11 +34,11 @@ impl Machine<'_> {
                 self.operand().map(|it| Cell { value: advance(it.value, (*cells).into()), ..it })?
             }
             Op::Advance(size) => {
-                let (count, pointer) = (self.operand()?, self.operand()?);
+                let (count, pointer) = (self.decisive()?, self.operand()?);
                 let value = advance(pointer.value, (count.value as u64).wrapping_mul((*size).into()));
                 Cell::depending(value, self.trail.union(count.reads, pointer.reads))
             }
-            Op::CheckIndex => match (self.operand()?.value, self.operand()?) {
+            Op::CheckIndex => match (self.decisive()?.value, self.decisive()?) {
                 (length, index) if index.value < length => index,
                 (length, Cell { value, .. }) => {
                     return fail(format!(
@@ -134,6 +134,11 @@ impl Machine<'_> {
 fn show(leaf: Leaf, value: Value) -> String {
     let mut text = String::new();
     let _ = match leaf {
+        _ if value == MEASURED => write!(text, "_"),
+        Leaf::Integer(float) if float.is_float && float.bits == 32 => {
+            write!(text, "{}", float.to_float(value) as f32)
+        }
+        Leaf::Integer(float) if float.is_float => write!(text, "{}", float.to_float(value)),
         Leaf::Bool => write!(text, "{}", value != 0),
         Leaf::Char => write!(text, "{}", char::from_u32(value as u32).unwrap_or_default()),
         _ if leaf.integer().provenance(value) != 0 => write!(text, "an address"),

@@ -13,7 +13,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::memory::Block;
 use self::steps::{Reply, Trail};
 use self::sync::Updating;
-use super::code::{Code, Function, LabelId, MOVED, Op, UNINITIALISED};
+use super::code::{Code, Function, LabelId, MEASURED, MOVED, Op, UNINITIALISED};
 use crate::explore::{Action, Step, Thread, ThreadId, Value};
 use crate::source::{Error, Span};
 
@@ -166,6 +166,14 @@ impl<'p> Machine<'p> {
         }
     }
 
+    /// Pops a cell whose value decides what the thread does.
+    fn decisive(&mut self) -> Run<Cell> {
+        match self.operand()? {
+            Cell { value: MEASURED, .. } => refuse("a decision that depends on the clock"),
+            cell => Ok(cell),
+        }
+    }
+
     /// Where the topmost cells start.
     fn below(&self, count: usize) -> Run<usize> {
         self.stack.len().checked_sub(count).map_or_else(|| refuse("code that does not compile"), Ok)
@@ -240,7 +248,7 @@ impl<'p> Machine<'p> {
             Op::Free => self.operand().and_then(|address| self.free(address.value))?,
             Op::Jump(target) => self.jump(target),
             Op::JumpUnless(target) => {
-                let condition = self.operand()?;
+                let condition = self.decisive()?;
                 self.trail.branch_on(condition.reads);
                 if condition.value == 0 {
                     self.jump(target);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Cell, Machine, Run, refuse};
 use crate::event::Ordering;
 use crate::explore::{Access, Action, Dependencies, Location, Reads, Role, Step, Value, exchange_result};
-use crate::interpret::code::{Label, LabelId, Leaf, MOVED, STRIDE, UNINITIALISED};
+use crate::interpret::code::{Label, LabelId, Leaf, MEASURED, MOVED, STRIDE, UNINITIALISED};
 use crate::remedy::Place;
 use crate::source::Span;
 
@@ -190,7 +190,7 @@ pub fn checked(leaf: Leaf, value: Value) -> Run<Value> {
     let integer = leaf.integer();
     match integer.wrap(value) == value
         || integer.provenance(value) != 0
-        || matches!(value, UNINITIALISED | MOVED)
+        || matches!(value, UNINITIALISED | MOVED | MEASURED)
     {
         true => Ok(value),
         false => refuse("reading memory as another type than it was written as"),

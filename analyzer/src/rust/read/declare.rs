@@ -175,6 +175,8 @@ impl Reader<'_> {
             is_async: signature.asyncness.is_some(),
             is_unsafe: matches!(signature.safety, syn::Safety::Unsafe(_)),
             is_test: has("test"),
+            #[cfg(feature = "explore")]
+            should_panic: has("should_panic"),
             public: public || has("no_mangle") || has("export_name") || has("unsafe"),
             foreign: self.scopes.is_foreign(site.module),
         });

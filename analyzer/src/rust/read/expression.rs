@@ -357,11 +357,19 @@ impl BodyReader<'_, '_> {
                 value.map_or(Literal::Other, |value| Literal::Integer(value, suffix))
             }
             syn::Lit::Byte(it) => Literal::Integer(it.value().into(), Some(self.reader.intern("u8"))),
+            syn::Lit::Int(it) => self.float(it.base10_digits(), it.suffix()),
+            syn::Lit::Float(it) => self.float(it.base10_digits(), it.suffix()),
+            syn::Lit::ByteStr(it) => Literal::Bytes(it.value().into()),
             syn::Lit::Bool(it) => Literal::Bool(it.value),
             syn::Lit::Char(it) => Literal::Char(it.value()),
             syn::Lit::Str(it) => Literal::String(it.value().into()),
             _ => Literal::Other,
         }
+    }
+
+    fn float(&mut self, digits: &str, suffix: &str) -> Literal {
+        let suffix = (!suffix.is_empty()).then(|| self.reader.intern(suffix));
+        digits.parse().map_or(Literal::Other, |value| Literal::Float(value, suffix))
     }
 }
 

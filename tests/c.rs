@@ -91,7 +91,8 @@ fn a_relaxed_lock_with_too_many_executions_gets_no_spare_fence() {
         "given.c",
         scratch.read("given.c").replace("_ACQUIRE", "_RELAXED").replace("_RELEASE", "_RELAXED"),
     );
-    check_fences(&scratch, 4);
+    let explained = scratch.memfence(["explain", "--strict", "--model", "x86-tso", "given.c"]).exits(0);
+    explained.says("every execution").says("costs 40;");
 }
 
 #[test]
@@ -119,6 +120,17 @@ seen += __atomic_load_n(&x, __ATOMIC_RELAXED);\npthread_join(t, 0);\nreturn seen
     run(&passing, &["fix", "--output", "again.c", "fixed.c"]).exits(0);
     assert_eq!(passing.read("again.c"), passing.read("fixed.c"));
     passing.memfence(["verify", "--model", "aarch64", "fixed.c"]).exits(0);
+}
+
+#[test]
+fn a_plan_holds_for_any_arguments() {
+    let text = "#include <pthread.h>\n#include <stdatomic.h>\natomic_int ready;\nint data;\n\
+void *put(void *p) {\ndata = 1;\natomic_store_explicit(&ready, 1, memory_order_relaxed);\nreturn p;\n}\n\
+int main(int argc, char **argv) {\npthread_t t;\npthread_create(&t, 0, put, 0);\n\
+return argc > 1 && ready && data;\n}\n";
+    let scratch = Scratch::with(&[("given.c", text)]);
+    scratch.memfence(["verify", "given.c"]).exits(0);
+    scratch.memfence(["check", "given.c"]).exits(1).says("from critical cycles");
 }
 
 #[test]

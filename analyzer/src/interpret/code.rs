@@ -38,6 +38,8 @@ pub struct Code {
     pub dispatch: FxHashMap<(u32, u32), u32>,
     /// Whether threads can tell each other apart, so that none are symmetric.
     pub uses_identity: bool,
+    /// Whether it uses its arguments, its environment, the number of cores or the order of a hash map.
+    pub uses_surroundings: bool,
 }
 
 /// A place in the program's source. The library's code has none, and takes that of its caller.

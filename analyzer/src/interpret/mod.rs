@@ -81,6 +81,13 @@ impl Interpreter {
     }
 }
 
+impl Executable {
+    /// Whether it may do in another run what it does in no execution here, such as with other arguments.
+    pub fn depends_on_surroundings(&self) -> bool {
+        self.code.uses_surroundings
+    }
+}
+
 impl Program for Executable {
     fn main(&self) -> Box<dyn Thread<'_> + '_> {
         let setting = Setting { code: &self.code, library: self.library, sequential: &self.sequential };

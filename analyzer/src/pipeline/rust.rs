@@ -40,13 +40,15 @@ pub fn rust(
     Ok(analysis)
 }
 
-/// The crate's `main` and its tests. None where the interpreter cannot read it, and its cycles must do.
+/// The crate's `main` and its tests. None where the interpreter cannot read it, or other inputs may make
+/// it do more, and its cycles must do.
 #[cfg(feature = "explore")]
 fn executables(sources: &mut Sources, root: FileId, config: &Config) -> Vec<crate::interpret::Executable> {
     let Ok(interpreter) = crate::interpret::Interpreter::load(sources, root, config) else {
         return Vec::new();
     };
-    interpreter.entries().iter().map(|entry| interpreter.program(entry)).collect()
+    let all: Vec<_> = interpreter.entries().iter().map(|entry| interpreter.program(entry)).collect();
+    if all.iter().any(|program| program.depends_on_surroundings()) { Vec::new() } else { all }
 }
 
 #[cfg(not(feature = "explore"))]

@@ -63,8 +63,9 @@ impl<'a> Executable<'a> {
 
 impl explore::Program for Executable<'_> {
     fn main(&self) -> Box<dyn Thread<'_> + '_> {
-        // `argc` is 1, and `argv` is not made up.
-        Box::new(Machine::new(self, ThreadId::MAIN, self.main, vec![Word::int(1), Word::unknown("`argv`")]))
+        // It is verified without arguments, but a plan must hold for any.
+        let count = if self.racy.is_some() { Word::unknown("`argc`") } else { Word::int(1) };
+        Box::new(Machine::new(self, ThreadId::MAIN, self.main, vec![count, Word::unknown("`argv`")]))
     }
 
     fn initial(&self, location: Location) -> Option<Value> {

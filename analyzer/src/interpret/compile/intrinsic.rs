@@ -52,6 +52,10 @@ impl Builder<'_, '_> {
             "derived_order" => return self.derived_comparison(ty, "order"),
             "refuse" => Op::Format(Purpose::Refuse, [Part::Str { quoted: false }].into()),
             "fail" => Op::Format(Purpose::Panic, [Part::Str { quoted: false }].into()),
+            "surroundings" => {
+                self.compiler.code.uses_surroundings = true;
+                return Ok(());
+            }
             "identity" => {
                 self.compiler.code.uses_identity = true;
                 return Ok(());

@@ -81,6 +81,8 @@ pub mod intrinsics {
         pub fn current() -> u32;
         // Says that the program can tell its threads apart.
         pub fn identity();
+        // Says that it uses something which may differ in another run, and for which one answer stands in.
+        pub fn surroundings();
         pub fn local_slot<T>(key: usize) -> *mut *mut T;
     }
 }

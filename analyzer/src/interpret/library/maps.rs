@@ -31,6 +31,8 @@ pub mod maps {
 
     // Gives a new key its position.
     pub trait Order {
+        // Is called where the program can see the order.
+        fn reveal() {}
         fn position<K, V>(entries: &[(K, V)], key: &K) -> usize;
     }
     #[derive(Clone, Default)]
@@ -38,6 +40,9 @@ pub mod maps {
     #[derive(Clone, Default)]
     pub struct Sorted;
     impl Order for Hashed {
+        fn reveal() {
+            crate::intrinsics::surroundings()
+        }
         fn position<K, V>(entries: &[(K, V)], _: &K) -> usize {
             entries.len()
         }
@@ -68,6 +73,10 @@ pub mod maps {
         }
         pub fn clear(&mut self) {
             self.0.clear()
+        }
+        fn entries(&self) -> &mut Vec<(K, V)> {
+            <O as Order>::reveal();
+            crate::intrinsics::reinterpret(&self.0)
         }
         fn find<Q>(&self, key: &Q) -> Option<usize>
         where
@@ -115,20 +124,20 @@ pub mod maps {
             }
         }
         pub fn retain<F: FnMut(&K, &mut V) -> bool>(&mut self, mut keeps: F) {
-            for (key, mut value) in self.0.drain(..) {
+            for (key, mut value) in self.entries().drain(..) {
                 if keeps(&key, &mut value) {
                     self.0.push((key, value))
                 }
             }
         }
         pub fn drain(&mut self) -> crate::vec::IntoIter<(K, V)> {
-            self.0.drain(..)
+            self.entries().drain(..)
         }
         pub fn iter(&self) -> crate::vec::IntoIter<(&K, &V)> {
-            self.0.iter().map(|entry| (&entry.0, &entry.1)).collect::<Vec<_>>().into_iter()
+            self.entries().iter().map(|entry| (&entry.0, &entry.1)).collect::<Vec<_>>().into_iter()
         }
         pub fn iter_mut(&mut self) -> crate::vec::IntoIter<(&K, &mut V)> {
-            self.0.iter_mut().map(|entry| (&entry.0, &mut entry.1)).collect::<Vec<_>>().into_iter()
+            self.entries().iter_mut().map(|entry| (&entry.0, &mut entry.1)).collect::<Vec<_>>().into_iter()
         }
         pub fn keys(&self) -> Boxed<&K> {
             boxed(self.iter().map(|entry| entry.0))
@@ -140,10 +149,10 @@ pub mod maps {
             boxed(self.iter_mut().map(|entry| entry.1))
         }
         pub fn into_keys(self) -> Boxed<K> {
-            boxed(self.0.into_iter().map(|entry| entry.0))
+            boxed(self.into_iter().map(|entry| entry.0))
         }
         pub fn into_values(self) -> Boxed<V> {
-            boxed(self.0.into_iter().map(|entry| entry.1))
+            boxed(self.into_iter().map(|entry| entry.1))
         }
         pub fn first_key_value(&self) -> Option<(&K, &V)> {
             self.iter().next()
@@ -192,6 +201,7 @@ pub mod maps {
         type Item = (K, V);
         type IntoIter = crate::vec::IntoIter<(K, V)>;
         fn into_iter(self) -> Self::IntoIter {
+            <O as Order>::reveal();
             self.0.into_iter()
         }
     }

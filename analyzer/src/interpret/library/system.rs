@@ -30,14 +30,18 @@ pub mod process {
 }
 
 pub mod env {
+    use crate::intrinsics::surroundings;
+
     #[derive(PartialEq)]
     pub enum VarError {
         NotPresent,
     }
     pub fn args() -> crate::vec::IntoIter<String> {
+        surroundings();
         vec![String::from("program")].into_iter()
     }
     pub fn var<K>(_: K) -> Result<String, VarError> {
+        surroundings();
         Err(VarError::NotPresent)
     }
 }

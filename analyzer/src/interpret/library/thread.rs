@@ -66,6 +66,7 @@ pub mod thread {
     }
     pub fn yield_now() {}
     pub fn available_parallelism() -> crate::io::Result<crate::num::NonZeroUsize> {
+        surroundings();
         Ok(crate::num::NonZero(2))
     }
     pub fn sleep(_: Duration) {}

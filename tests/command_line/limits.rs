@@ -37,7 +37,7 @@ fn files_that_double(name: &str, text: &str) -> Scratch {
 }
 
 #[test]
-fn a_file_may_have_64_mib() {
+fn a_file_is_only_so_large() {
     let scratch = Scratch::with(&[("small.litmus", &x86(1, &["MOV [x],$1"], "x=1"))]);
     for name in ["a.rs", "a.c", "a.litmus", "a.cat", "Cargo.toml"] {
         std::fs::File::create(scratch.path(name)).unwrap().set_len(8 << 30).unwrap();
@@ -47,6 +47,9 @@ fn a_file_may_have_64_mib() {
     {
         run(&scratch, line).exits(2).says("limit of 64 MiB");
     }
+    on("check", "a.c", &format!("int a[] = {{{}}};", "1,".repeat(2_600_000)))
+        .exits(2)
+        .says("5000000 words and symbols");
 }
 
 #[test]
@@ -74,6 +77,8 @@ fn rust_macros_end() {
         on("check", "a.rs", &text).exits(0).says("Skipped a.rs:").says(reason);
     }
     on("check", "a.rs", "macro_rules! m { () => { m!(); m!(); } }\nm!();").says("128 expansions deep");
+    let wrapper = "macro_rules! trace { ($e:expr) => { log::trace!($e) } }\nfn main() { trace!(1); }";
+    on("check", "a.rs", wrapper).exits(0).lacks("Skipped");
 }
 
 #[test]

@@ -11,6 +11,8 @@ use super::{Edit, Error};
 
 /// The largest file that is read.
 const MAX_FILE_BYTES: u64 = 64 << 20;
+/// A parser needs a few hundred bytes for each token, so a dense file could exhaust memory well below that.
+const MAX_WORDS: usize = 5_000_000;
 
 /// A line and a column, both counted from 1. Columns count characters, as rustc's do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,10 +38,13 @@ impl SourceFile {
 
     /// Reads and decodes a file. A `.rs` file must be UTF-8; others may be UTF-16 or Latin-1 too.
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let is_rust = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("rs"));
-        let decode = if is_rust { encoding::decode_rust } else { encoding::decode_any };
+        let is = |kind: &str| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(kind));
+        let decode = if is("rs") { encoding::decode_rust } else { encoding::decode_any };
         let (text, encoding) = read_bytes(path)
             .and_then(decode)
+            .and_then(
+                |decoded| if is("json") { Ok(decoded) } else { refuse_dense(&decoded.0).map(|()| decoded) },
+            )
             .map_err(|cause| Error::new(format!("cannot read {}: {cause}", path.display())))?;
         Ok(Self { encoding, ..Self::new(path.to_owned(), text) })
     }
@@ -139,6 +144,15 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
         .and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes))
         .map_err(|cause| cause.to_string())?;
     Ok(bytes)
+}
+
+fn refuse_dense(text: &str) -> Result<(), String> {
+    let in_word = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_' || !byte.is_ascii();
+    let starts = |pair: &&[u8]| !(pair[1].is_ascii_whitespace() || in_word(pair[0]) && in_word(pair[1]));
+    if text.len() > MAX_WORDS && text.as_bytes().windows(2).filter(starts).nth(MAX_WORDS).is_some() {
+        return Err(format!("it has more than the limit of {MAX_WORDS} words and symbols"));
+    }
+    Ok(())
 }
 
 #[cfg(test)]

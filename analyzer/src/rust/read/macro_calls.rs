@@ -62,8 +62,17 @@ impl Reader<'_> {
         }
         let candidates = self.macros.get(&*macro_name(call))?;
         let krate = self.scopes.module(site.module).krate;
-        let own = || candidates.iter().filter(|candidate| candidate.krate == krate);
-        own().rfind(|candidate| candidate.clock <= site.clock).or(own().next()).or(candidates.last()).cloned()
+        // A macro `trace` that calls `log::trace!` does not call itself.
+        let is_foreign = call.path.segments.len() > 1
+            && !["crate", "self", "super", CRATE_PREFIX].iter().any(|own| first.to_string().starts_with(own));
+        let place = is_foreign.then(|| self.span(site, first.span()));
+        let candidates = || candidates.iter().filter(|it| place.is_none_or(|place| !it.span.contains(place)));
+        let own = || candidates().filter(|candidate| candidate.krate == krate);
+        own()
+            .rfind(|candidate| candidate.clock <= site.clock)
+            .or(own().next())
+            .or(candidates().next_back())
+            .cloned()
     }
 
     pub(super) fn expand(&mut self, site: &Site, call: &syn::Macro) -> Expansion {

@@ -94,7 +94,9 @@ fn rust_modules_and_includes_end() {
 
 #[test]
 fn rust_types_that_double_are_no_trouble() {
-    on("check", "a.rs", &format!("fn main() {{ let a = 1; {} }}", "let a = (a, a);".repeat(60))).exits(0);
+    let doubled = format!("fn main() {{ let a = 1;\n{} }}", "let a = (a, a);\n".repeat(60));
+    on("check", "a.rs", &doubled).exits(0);
+    on("verify", "a.rs", &doubled).exits(2).says("more than 10000 parts");
     let growing = "fn f<T: Copy>(t: T) { f((t, t)) }\nfn main() { f(1) }";
     on("verify", "a.rs", growing).exits(2).says("ever larger types");
 }

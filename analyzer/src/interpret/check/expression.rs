@@ -7,12 +7,20 @@ use crate::interpret::types::{Class, Head, Type};
 use crate::rust::tree::{Expr, ExprKind, Literal, Name, Path};
 use crate::source::Span;
 
+/// The most parts that a variable's type may have. Each `let a = (a, a)` doubles them.
+const VARIABLE_LIMIT: usize = 10_000;
+
 impl Checker<'_, '_> {
     /// The hint is the type that the context would like. It guides inference and binds nothing.
     pub(super) fn expression(&mut self, value: &Expr, hint: Option<Type>) -> Checked<Node> {
         let span = value.span;
         match &value.kind {
             ExprKind::Literal(literal) => self.literal(literal, span),
+            ExprKind::Local(local)
+                if self.cx.types.is_larger_than(self.locals[local.0 as usize].ty, VARIABLE_LIMIT) =>
+            {
+                unsupported(span, format!("a variable whose type has more than {VARIABLE_LIMIT} parts"))
+            }
             ExprKind::Local(local) => Ok(self.local(*local, span)),
             ExprKind::Path(path) => self.path(path, span),
             ExprKind::Call(callee, arguments) => self.call(callee, arguments, hint, span),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use memfence_analyzer::internal::source::Sources;
-use tempfile::NamedTempFile;
+use tempfile::TempPath;
 
 /// Replaces or creates a file. It keeps its permissions, and a symbolic link stays a link.
 pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> anyhow::Result<()> {
@@ -28,7 +28,8 @@ pub fn refuse_source<'a>(output: &Path, read: impl IntoIterator<Item = &'a Sourc
 
 /// A file's new content, written in full beside it. Dropping it leaves the file as it was.
 pub struct Staged {
-    content: NamedTempFile,
+    /// Closed, since a fix may stage more files than a process can hold open.
+    content: TempPath,
     destination: PathBuf,
 }
 
@@ -41,7 +42,7 @@ impl Staged {
 
     pub fn commit(self) -> anyhow::Result<()> {
         let renamed = self.content.persist(&self.destination);
-        renamed.map(drop).map_err(|failure| failure.error).with_context(|| cannot_write(&self.destination))
+        renamed.map_err(|failure| failure.error).with_context(|| cannot_write(&self.destination))
     }
 }
 
@@ -60,7 +61,7 @@ fn follow_links(path: &Path) -> io::Result<PathBuf> {
     Err(io::Error::other("its symbolic links form a loop"))
 }
 
-fn stage(destination: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
+fn stage(destination: &Path, bytes: &[u8]) -> io::Result<TempPath> {
     let folder =
         destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     fs::metadata(folder)?;
@@ -81,5 +82,5 @@ fn stage(destination: &Path, bytes: &[u8]) -> io::Result<NamedTempFile> {
         // Otherwise a crash could leave the new name on content that never reached the disk.
         content.as_file().sync_all()?;
     }
-    Ok(content)
+    Ok(content.into_temp_path())
 }

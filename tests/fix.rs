@@ -141,6 +141,17 @@ fn permissions_and_symbolic_links_stay() {
     assert_eq!(scratch.path("real/a.rs").metadata().unwrap().permissions().mode() & 0o777, 0o751);
 }
 
+#[cfg(unix)]
+#[test]
+fn a_fix_may_change_more_files_than_can_be_open() {
+    let scratch = Scratch::default();
+    let paths: Vec<_> =
+        (0..40).map(|number| scratch.write(&format!("{number}.litmus"), HANDOVER_LITMUS)).collect();
+    let script = "ulimit -n 24 && RAYON_NUM_THREADS=2 exec \"$0\" fix .";
+    scratch.run("sh", ["-c", script, env!("CARGO_BIN_EXE_memfence")]).exits(0);
+    assert!(paths.iter().all(|path| fs::read_to_string(path).unwrap() != HANDOVER_LITMUS));
+}
+
 #[test]
 fn one_read_only_file_stops_the_whole_fix() {
     let scratch = Scratch::with(&[("a.rs", HANDOVER), ("b.rs", HANDOVER)]);

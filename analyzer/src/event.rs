@@ -55,6 +55,8 @@ pub enum Side {
 pub enum Fence {
     /// `fence(ordering)` in Rust or C.
     Language(Ordering),
+    /// Empty assembly that may touch memory. It holds back the compiler and is no instruction.
+    Compiler,
     Mfence,
     Sync,
     Lwsync,
@@ -83,6 +85,7 @@ impl std::fmt::Display for Fence {
         f.write_str(match *self {
             Self::Language(ordering) => return write!(f, "fence({})", ordering.name()),
             Self::Riscv(before, after) => return write!(f, "fence {},{}", side(before), side(after)),
+            Self::Compiler => "compiler barrier",
             Self::Mfence => "mfence",
             Self::Sync => "sync",
             Self::Lwsync => "lwsync",

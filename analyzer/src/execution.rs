@@ -18,7 +18,8 @@ pub struct Execution {
     pub ctrl: Relation,
     /// `None` unless an AArch64 `CSEL` or `CAS` is involved.
     pub picks: Option<Box<Picks>>,
-    /// Pairs of one thread that program order leaves out: the operands of a C operator.
+    /// Pairs of one thread that program order leaves out: the operands of a C operator, or what a
+    /// compiler may swap.
     pub unsequenced: Option<Box<Relation>>,
 }
 

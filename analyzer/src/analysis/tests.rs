@@ -97,6 +97,25 @@ fn updates_depend_on_the_target_and_continue_a_release_sequence() {
 }
 
 #[test]
+fn what_the_processor_already_orders_gets_only_a_compiler_barrier() {
+    // The `sync` of the load, and the `dmb` of the store on the way, are there already.
+    for (text, target) in [("Wx Ry.sc | Wy F.sc Rx", Power), ("Wx Wz.rel Ry | Wy F.sc Rx", Armv7)] {
+        assert_eq!(labels(&confirmed(&closed(text), &strict(target))), ["compiler barrier"], "{text}");
+    }
+    assert_eq!(cost("Wx Uz Ry | Wy F.sc Rx", X86), 0);
+}
+
+#[test]
+fn an_access_on_the_way_orders_only_what_cannot_move_above_it() {
+    let text = "Wx Wz.rel Ry | Wy F.sc Rx";
+    let analysis = confirmed(&closed(text), &strict(Armv7));
+    assert!(analysis.plan[0].remedy.span().start as usize >= text.find("Wz").unwrap());
+    // A branch on the first load would keep the second behind it, but not behind the `lwsync`.
+    let labels = labels(&confirmed(&closed("Wx Wy.rel | Ry Wz.rel Rx"), &strict(Power))).join(", ");
+    assert_eq!(labels, "compiler barrier");
+}
+
+#[test]
 fn every_path_is_covered_and_loops_weigh() {
     assert_eq!(cost("Wx [ F.sc / ] Ry | Wy F.sc Rx", Armv7), 10);
     assert_eq!(cost("Wx [ F.sc / F.sc ] Ry | Wy F.sc Rx", Armv7), 0);

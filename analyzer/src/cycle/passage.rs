@@ -15,26 +15,34 @@ pub(super) type Passage = u32;
 const READS: Passage = 1;
 const WRITES: Passage = 2;
 const BOTH: Passage = READS | WRITES;
-/// The shifts of the pairs that say: a fence orders them, a strong fence does, the compiler keeps them back.
+/// The shifts of the pairs that say: a fence orders them, a strong fence does.
 const FENCED: u32 = 2;
 const STRONG: u32 = 4;
-const HELD: u32 = 6;
-/// The compiler keeps later `SeqCst` accesses back.
-const HELD_SEQ_CST: Passage = 1 << 8;
 /// A release instruction is at or after the first access, so an acquire instruction is ordered.
-const RELEASED: Passage = 1 << 9;
+const RELEASED: Passage = 1 << 6;
+/// All the facts about the processor.
+const PROCESSOR: Passage = (1 << 7) - 1;
+/// The code of an access on the way orders nothing that the compiler may move above that access. Its
+/// facts wait at the first shift, and if it is `SeqCst` also at the second, until it is held in place.
+const WAITING: u32 = 7;
+const WAITING_SEQ_CST: u32 = 14;
+/// The shift of the pair that says: the compiler keeps them back.
+const HELD: u32 = 21;
+/// The compiler keeps later `SeqCst` accesses back.
+const HELD_SEQ_CST: Passage = 1 << 23;
+const ALL_HELD: Passage = BOTH << HELD | HELD_SEQ_CST;
 /// The first access is the latest run of its load, whose value planned dependencies carry.
-const CARRIED: Passage = 1 << 10;
+const CARRIED: Passage = 1 << 24;
 /// As written, x86 lets a later read pass. Such a path is of no concern to a port.
-const LOOSE: Passage = 1 << 11;
+const LOOSE: Passage = 1 << 25;
 
-// In the language.
-const ACQUIRED: Passage = 1 << 12;
-const RELEASE_FENCE: Passage = 1 << 13;
+// In the language, which has none of the processor's facts.
+const ACQUIRED: Passage = 1;
+const RELEASE_FENCE: Passage = 1 << 1;
 /// A release fence after the acquire.
-const RELAYED: Passage = 1 << 14;
-const SEQ_CST_FENCE: Passage = 1 << 15;
-const FROM_SEQ_CST: Passage = 1 << 16;
+const RELAYED: Passage = 1 << 2;
+const SEQ_CST_FENCE: Passage = 1 << 3;
+const FROM_SEQ_CST: Passage = 1 << 4;
 
 /// What a whole segment achieves. Like a passage, it is ordered by inclusion.
 pub(super) mod strength {
@@ -111,7 +119,7 @@ impl Stepper<'_> {
             view.code.read.acquire || view.code.read.acquire_pc || view.code.after == Some(Fence::Isync);
         view.orders = if acquires || control == Some(true) { BOTH } else { control.map_or(0, |_| WRITES) };
         if control.is_some() || (reads && ordering.acquires()) {
-            view.holds = BOTH << HELD | HELD_SEQ_CST;
+            view.holds = ALL_HELD;
         } else if ordering == Ordering::SeqCst {
             view.holds = HELD_SEQ_CST;
         }
@@ -133,7 +141,7 @@ impl Stepper<'_> {
                 passage |= if view.reads || view.code.write.atomic { BOTH } else { WRITES };
             }
         }
-        self.finish(passage, view, entry)
+        self.after(self.trailing_fence(passage, view, entry), view, entry)
     }
 
     /// The passage from an access to itself, which only its own ordering can order.
@@ -165,11 +173,19 @@ impl Stepper<'_> {
         let mut passage = passage & !flag(view.locked, LOOSE) & !flag(again, CARRIED);
         if self.rules.target != Target::C11 && view.ordering != Ordering::Plain {
             let (reached, ordered) = self.reach(passage, view, entry, depends);
-            passage =
-                reached | flag(ordered & READS != 0, view.orders) | flag(view.code.write.release, RELEASED);
-            passage |= flag(is_held(reached, view), view.holds) | flag(view.code.write.atomic, BOTH);
+            if is_held(reached, view) {
+                let own = flag(ordered & READS != 0, view.orders)
+                    | flag(view.code.write.release, RELEASED)
+                    | flag(view.code.write.atomic, BOTH);
+                let facts = self.trailing_fence(reached | own, view, entry) & PROCESSOR;
+                passage |= (reached & ALL_HELD)
+                    | view.holds
+                    | flag(view.holds == ALL_HELD, facts)
+                    | flag(view.holds != 0, facts << WAITING_SEQ_CST)
+                    | facts << WAITING;
+            }
         }
-        self.finish(passage, view, entry)
+        self.after(passage, view, entry)
     }
 
     /// The strength of a segment that ends at this access, unless it is of no concern.
@@ -185,7 +201,7 @@ impl Stepper<'_> {
                 | flag(releases, 2)
                 | flag(seq_cst, 4)
                 | flag(depends && has(CARRIED), 8);
-            return Some(passage & !LOOSE | last << 20);
+            return Some(passage & !LOOSE | last << 26);
         }
         if self.rules.target == Target::C11 {
             return Some(
@@ -207,27 +223,29 @@ impl Stepper<'_> {
 
     /// The passage just before an access, and which of its halves the processor orders after the first.
     fn reach(&self, mut passage: Passage, view: &View, entry: End, depends: bool) -> (Passage, Passage) {
+        passage |= flag(view.writes && view.ordering.releases(), passage >> WAITING & PROCESSOR)
+            | flag(view.ordering == Ordering::SeqCst, passage >> WAITING_SEQ_CST & PROCESSOR);
         if let Some(fence) = view.code.before {
             passage = instruction(passage, fence, entry, self.rules.target);
         }
         let depends = depends && passage & CARRIED != 0;
         let addressed = depends && entry.has_read();
-        passage |= flag(depends, BOTH << HELD | HELD_SEQ_CST) | flag(addressed, WRITES);
+        passage |= flag(depends, ALL_HELD) | flag(addressed, WRITES);
         let (read, write) = (view.code.read, view.code.write);
         let waits = addressed || read.release || read.atomic || (read.acquire && passage & RELEASED != 0);
         let ordered = passage | flag(waits, READS) | flag(write.release || write.atomic, WRITES);
         (passage, ordered & (flag(view.reads, READS) | flag(view.writes, WRITES)))
     }
 
-    /// Passes the fence that ends an access's code, and the place after it.
-    fn finish(&self, mut passage: Passage, view: &View, entry: End) -> Passage {
-        if let Some(fence) = view.code.after {
-            passage = instruction(passage, fence, entry, self.rules.target);
-        }
-        match view.after {
-            Some(place) => self.place(passage, place, entry),
-            None => passage,
-        }
+    /// Passes the fence that ends an access's code.
+    fn trailing_fence(&self, passage: Passage, view: &View, entry: End) -> Passage {
+        view.code.after.map_or(passage, |fence| instruction(passage, fence, entry, self.rules.target))
+    }
+
+    /// Passes the place after an access.
+    fn after(&self, passage: Passage, view: &View, entry: End) -> Passage {
+        let passage = settled(passage);
+        view.after.map_or(passage, |place| self.place(passage, place, entry))
     }
 
     fn place(&self, passage: Passage, place: Slot, entry: End) -> Passage {
@@ -252,13 +270,24 @@ impl Stepper<'_> {
             return passage | flag(releases && passage & ACQUIRED != 0, RELAYED);
         }
         let holds_all = seq_cst || (acquires && entry != End::Write);
-        passage |= flag(holds_all, BOTH << HELD | HELD_SEQ_CST) | flag(releases, WRITES << HELD);
-        target.fence_code(fence).map_or(passage, |code| instruction(passage, code, entry, target))
+        passage |= flag(holds_all, ALL_HELD)
+            | flag(releases, WRITES << HELD)
+            | flag(seq_cst, passage >> WAITING & PROCESSOR);
+        // The instruction counts only for the accesses that the fence itself keeps on its two sides.
+        let kept = flag(holds_all, BOTH) | flag(releases, WRITES);
+        let facts = target.fence_code(fence).map_or(0, |code| instruction(0, code, entry, target));
+        settled(passage | facts & (kept | kept << FENCED | kept << STRONG))
     }
 }
 
 fn flag(condition: bool, facts: u32) -> u32 {
     if condition { facts } else { 0 }
+}
+
+/// Repeats what holds among what waits, so that a path on which it only waits compares as weaker.
+fn settled(passage: Passage) -> Passage {
+    let facts = passage & PROCESSOR;
+    passage | facts << WAITING | facts << WAITING_SEQ_CST
 }
 
 /// Whether the compiler keeps an access after the first.

@@ -147,7 +147,7 @@ fn follows_unfenced(program: &Program, from: NodeId, to: NodeId, to_write: bool)
             Step::Fence(Fence::Language(ordering), _) => {
                 ordering.acquires() || (to_write && ordering.releases())
             }
-            Step::Fence(..) => true,
+            Step::Fence(fence, _) => fence != Fence::Compiler,
             _ => false,
         };
         if !orders && seen.insert(node) {

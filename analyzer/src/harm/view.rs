@@ -290,7 +290,7 @@ impl<'p> View<'p> {
     pub fn fence(&self, id: NodeId) -> Option<Ordering> {
         match self.step(id) {
             Step::Fence(Fence::Language(ordering), _) => Some(*ordering),
-            Step::Fence(..) => Some(Ordering::SeqCst),
+            Step::Fence(fence, _) if *fence != Fence::Compiler => Some(Ordering::SeqCst),
             _ => None,
         }
     }

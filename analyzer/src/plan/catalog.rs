@@ -15,7 +15,7 @@ use crate::target::{Menu, Operation, Target};
 pub(super) const ORDERINGS: [Ordering; 4] = [Acquire, Release, AcqRel, SeqCst];
 
 /// The options of a place. The language's fences come first, in the order of [`ORDERINGS`].
-pub(super) const FENCES: [Fence; 17] = [
+pub(super) const FENCES: [Fence; 18] = [
     Fence::Language(Acquire),
     Fence::Language(Release),
     Fence::Language(AcqRel),
@@ -33,6 +33,7 @@ pub(super) const FENCES: [Fence; 17] = [
     Fence::Riscv(Side::Reads, Side::Reads),
     Fence::Riscv(Side::Writes, Side::Writes),
     Fence::Riscv(Side::Reads, Side::Writes),
+    Fence::Compiler,
 ];
 
 /// The options of a load's slot.

@@ -49,10 +49,8 @@ impl Judge {
                 !ordered(&execution, first, second) && model::C11.allows(&execution)
             }
             Rule::Forbid if !is_compiled(catalog) => self.model(catalog).allows(&execution),
-            Rule::Forbid => {
-                self.model(catalog).allows(&catalog.target.compile(&execution))
-                    || compiler::allows(&execution)
-            }
+            Rule::Forbid => compiler::reordered(execution)
+                .is_none_or(|reordered| self.model(catalog).allows(&catalog.target.compile(&reordered))),
         }
     }
 
@@ -65,8 +63,9 @@ impl Judge {
             }
             Rule::Synchronise(..) => model::C11.violation(&execution),
             Rule::Forbid if !is_compiled(catalog) => self.model(catalog).violation(&execution),
-            Rule::Forbid if compiler::allows(&execution) => None,
-            Rule::Forbid => self.model(catalog).violation(&catalog.target.compile(&execution)),
+            Rule::Forbid => {
+                self.model(catalog).violation(&catalog.target.compile(&compiler::reordered(execution)?))
+            }
         };
         violation.map(|violation| violation.axiom)
     }

@@ -60,6 +60,7 @@ impl Catalog<'_> {
             _ if self.lowering => false,
             Holder::Place { .. } => match FENCES[usize::from(*option)] {
                 Fence::Language(_) => self.level == Level::Source,
+                Fence::Compiler if self.level != Level::Source => false,
                 fence => self.menu.price(Item::Fence(fence)).is_some(),
             },
             Holder::Load { .. } if *option == BRANCH_AND_BARRIER => {

@@ -206,12 +206,15 @@ fn f() {
 
 #[test]
 fn templates_are_read_back() {
-    assert_eq!(Asm::classify(" DMB  ishst;"), Some(Asm::Fence(Fence::DmbSt)));
-    assert_eq!(Asm::classify("fence rw, w"), Asm::classify("fence rw,w"));
-    assert_eq!(Asm::classify("cbnz {0}, 2f; 2: isb"), Some(Asm::Control { barrier: true }));
-    assert_eq!(Asm::classify(assembly::ZERO), Some(Asm::Zero));
-    assert_eq!(Asm::classify(""), Some(Asm::Barrier));
-    assert_eq!(Asm::classify("dmb nsh"), None);
+    let classify = |template| Asm::classify(template, &[]);
+    assert_eq!(classify(" DMB  ishst;"), Some(Asm::Fence(Fence::DmbSt)));
+    assert_eq!(classify("fence rw, w"), classify("fence rw,w"));
+    assert_eq!(classify("cbnz {0}, 2f; 2: isb"), Some(Asm::Control { barrier: true }));
+    assert_eq!(classify(assembly::ZERO), Some(Asm::Zero));
+    assert_eq!(classify(""), Some(Asm::Fence(Fence::Compiler)));
+    assert_eq!(classify("dmb nsh"), None);
+    assert_eq!(Asm::classify("", &["nomem".into()]), Some(Asm::Inert));
+    assert_eq!(Asm::classify("dmb ish", &["nomem".into()]), None);
 }
 
 #[test]

@@ -36,7 +36,7 @@ fn in_file(id: FileId, file: &[Token], predicate: &str) -> Vec<Remedy> {
                             .into_iter()
                             .map(|to| Remedy::Address { load, to: Span::new(id, to) }),
                     ),
-                    Asm::Barrier | Asm::Fence(_) => {}
+                    Asm::Inert | Asm::Fence(_) => {}
                 }
             }
         }
@@ -69,7 +69,7 @@ fn guarded_asm<'t>(statement: &'t [Token<'t>], predicate: &str) -> Option<(Asm, 
     if arguments.mentions(&["pure", "nomem", "readonly"]) {
         return None;
     }
-    Some((Asm::classify(arguments.children.first()?.text.trim_matches('"'))?, arguments))
+    Some((Asm::classify(arguments.children.first()?.text.trim_matches('"'), &[])?, arguments))
 }
 
 /// The accesses after `load` whose address has `zero` added to it.

@@ -1,5 +1,7 @@
 //! How each processor's remedies are spelled in Rust, and how `asm!` templates are read back.
 
+use std::sync::Arc;
+
 use crate::event::{Fence, Ordering, Side};
 use crate::target::Target::{self, Aarch64, Armv7, C11, Power, Riscv, X86};
 
@@ -12,6 +14,7 @@ pub enum Spelling {
 
 /// The first name of a fence is the one that is written.
 const INSTRUCTIONS: &[(&str, Fence)] = &[
+    ("", Fence::Compiler),
     ("mfence", Fence::Mfence),
     ("sync", Fence::Sync),
     ("hwsync", Fence::Sync),
@@ -106,8 +109,8 @@ pub fn spell(fence: Fence, target: Target) -> Option<Spelling> {
 /// What an `asm!` block means for ordering.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Asm {
-    /// No instruction: it holds back the compiler alone.
-    Barrier,
+    /// It orders nothing.
+    Inert,
     Fence(Fence),
     /// A control dependency on the input operand.
     Control {
@@ -118,8 +121,9 @@ pub enum Asm {
 }
 
 impl Asm {
-    /// `None` for a template that may do anything else.
-    pub fn classify(template: &str) -> Option<Self> {
+    /// `None` for a block that may do anything else, and for a fence that its options let accesses cross.
+    pub fn classify(template: &str, options: &[Arc<str>]) -> Option<Self> {
+        let is_porous = options.iter().any(|option| matches!(&**option, "pure" | "nomem" | "readonly"));
         let normal = |text: &str| {
             let words = text.trim_end_matches(|last: char| last == ';' || last.is_whitespace());
             words.split_whitespace().collect::<Vec<_>>().join(" ").replace(", ", ",").to_lowercase()
@@ -129,14 +133,17 @@ impl Asm {
             let mut known = Target::ALL.into_iter().filter_map(|target| branch(target, *barrier));
             known.any(|(branch, _)| normal(branch) == template)
         };
-        if template.is_empty() {
-            Some(Self::Barrier)
+        if template == "pause" || (template.is_empty() && is_porous) {
+            Some(Self::Inert)
         } else if template == normal(ZERO) {
             Some(Self::Zero)
         } else if let Some(barrier) = [false, true].into_iter().find(branches) {
             Some(Self::Control { barrier })
         } else {
-            INSTRUCTIONS.iter().find(|(name, _)| *name == template).map(|&(_, fence)| Self::Fence(fence))
+            INSTRUCTIONS
+                .iter()
+                .find(|(name, _)| *name == template && !is_porous)
+                .map(|&(_, fence)| Self::Fence(fence))
         }
     }
 }

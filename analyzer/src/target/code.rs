@@ -70,7 +70,7 @@ impl Target {
 
     /// The instruction to which a fence compiles, if any.
     pub fn fence_code(self, fence: Fence) -> Option<Fence> {
-        let Fence::Language(ordering) = fence else { return Some(fence) };
+        let Fence::Language(ordering) = fence else { return (fence != Fence::Compiler).then_some(fence) };
         match (self, ordering) {
             (_, Ordering::Plain | Ordering::Relaxed) => None,
             (Self::C11, _) => Some(fence),
@@ -129,12 +129,20 @@ impl Target {
         if !self.is_hardware() {
             return source.clone();
         }
-        let mut compiled = Compiled::default();
+        let (mut compiled, mut ends) = (Compiled::default(), vec![0]);
         for index in 0..source.events.len() {
             compiled.add(self, source, index);
+            ends.push(compiled.events.len());
         }
         let Compiled { events, moved, branches } = compiled;
         let mut execution = source.renumbered(events, |old| moved[old]);
+        if let (Some(pairs), Some(spread)) = (&source.unsequenced, &mut execution.unsequenced) {
+            // The fences of an access's code go where the access goes.
+            let code = |event: usize| ends[event]..ends[event + 1];
+            for (first, second) in pairs.pairs() {
+                code(first).for_each(|from| code(second).for_each(|to| spread.insert(from, to)));
+            }
+        }
         for (read, barrier) in branches {
             execution.ctrl.insert(read, barrier);
         }

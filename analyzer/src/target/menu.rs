@@ -22,12 +22,15 @@ type Line = (Item, &'static str, &'static str, u64);
 
 const DEPENDENCY: Line = (Item::Dependency, "dependency", "dependency", 1);
 
+/// x86 has none, since its free orderings hold back the compiler wherever the processor keeps order.
+const BARRIER: Line = (Item::Fence(Fence::Compiler), "compiler-barrier", "compiler barrier", 0);
+
 const fn riscv(before: Side, after: Side) -> Item {
     Item::Fence(Fence::Riscv(before, after))
 }
 
 fn lines(target: Target) -> &'static [Line] {
-    const RISCV: [Line; 8] = [
+    const RISCV: [Line; 9] = [
         (riscv(Side::Both, Side::Both), "fence-rw-rw", "fence rw,rw", 10),
         (Item::Fence(Fence::RiscvTso), "fence-tso", "fence.tso", 6),
         (riscv(Side::Reads, Side::Both), "fence-r-rw", "fence r,rw", 4),
@@ -36,6 +39,7 @@ fn lines(target: Target) -> &'static [Line] {
         (riscv(Side::Writes, Side::Writes), "fence-w-w", "fence w,w", 3),
         (riscv(Side::Reads, Side::Writes), "fence-r-w", "fence r,w", 3),
         DEPENDENCY,
+        BARRIER,
     ];
     match target {
         Target::C11 => &[
@@ -54,12 +58,14 @@ fn lines(target: Target) -> &'static [Line] {
             (Item::Fence(Fence::Lwsync), "lwsync", "lwsync", 4),
             (Item::ControlBarrier, "ctrl-isync", "ctrl+isync", 3),
             DEPENDENCY,
+            BARRIER,
         ],
         Target::Armv7 => &[
             (Item::Fence(Fence::Dmb), "dmb", "dmb", 10),
             (Item::Fence(Fence::DmbSt), "dmb-st", "dmb st", 4),
             (Item::ControlBarrier, "ctrl-isb", "ctrl+isb", 5),
             DEPENDENCY,
+            BARRIER,
         ],
         Target::Aarch64 => &[
             (Item::Fence(Fence::Dmb), "dmb", "dmb", 10),
@@ -69,6 +75,7 @@ fn lines(target: Target) -> &'static [Line] {
             (Item::Store(Release), "stlr", "stlr", 3),
             (Item::ControlBarrier, "ctrl-isb", "ctrl+isb", 5),
             DEPENDENCY,
+            BARRIER,
         ],
         Target::Riscv => &RISCV,
     }

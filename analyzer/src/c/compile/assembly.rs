@@ -85,7 +85,8 @@ impl Compiler<'_> {
         let span = self.syntax.span(node);
         let text = |this: &Self, string| String::from_utf8_lossy(&this.string_bytes(string)).into_owned();
         let list = |name| node.child_by_field_name(name).map(children).unwrap_or_default();
-        let mut body = instructions(&text(self, self.child(node, "assembly_code")?));
+        let template = text(self, self.child(node, "assembly_code")?);
+        let mut body = instructions(&template);
         let is_basic = node.child_by_field_name("output_operands").is_none();
         let clobbers_memory =
             is_basic || list("clobbers").into_iter().any(|it| text(self, it).starts_with("memory"));
@@ -108,6 +109,10 @@ impl Compiler<'_> {
         }
         if body.contains(&Instruction::Unknown) {
             body = vec![Instruction::Unknown];
+        }
+        // Clang lets accesses cross a statement that names no clobber.
+        if clobbers_memory && !is_basic && template.trim_matches(['\0', ' ']).is_empty() {
+            self.body.push(Op::Instruction(Fence::Compiler, span));
         }
         for &instruction in &body {
             match (instruction, inputs.first()) {

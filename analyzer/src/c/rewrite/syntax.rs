@@ -26,6 +26,7 @@ impl Dialect {
                 let prefix = if self == Self::Gnu { "__" } else { "" };
                 return format!("{prefix}atomic_thread_fence({})", self.order(ordering));
             }
+            Fence::Compiler => String::new(),
             Fence::Dmb => "dmb ish".into(),
             Fence::DmbLd => "dmb ishld".into(),
             Fence::DmbSt => "dmb ishst".into(),

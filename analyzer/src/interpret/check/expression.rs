@@ -57,7 +57,7 @@ impl Checker<'_, '_> {
             }
             ExprKind::Closure(closure) => self.closure(closure, hint, span),
             ExprKind::Macro(name, arguments) => self.macro_call(name, arguments, hint, span),
-            ExprKind::Asm { template, operands, .. } => self.asm(template, operands, span),
+            ExprKind::Asm { template, operands, options } => self.asm(template, operands, options, span),
             ExprKind::Await(_) | ExprKind::Async(_) => unsupported(span, "`async` code"),
             ExprKind::Discard => unsupported(span, "`_` here"),
             ExprKind::Unsupported(what) => unsupported(span, what),

@@ -5,7 +5,7 @@ use crate::event::Fence;
 use crate::interpret::typed::{Arm, Kind, Node, Pattern, Piece, Purpose};
 use crate::interpret::types::{Head, Type};
 use crate::rust::assembly::Asm;
-use crate::rust::tree::{Expr, ExprKind, Literal, LocalId, Operand, Operator};
+use crate::rust::tree::{Expr, ExprKind, Literal, LocalId, Name, Operand, Operator};
 use crate::source::Span;
 
 impl Checker<'_, '_> {
@@ -177,8 +177,14 @@ impl Checker<'_, '_> {
         })
     }
 
-    pub(super) fn asm(&mut self, template: &str, operands: &[Operand], span: Span) -> Checked<Node> {
-        let meaning = if template.trim() == "pause" { Some(Asm::Barrier) } else { Asm::classify(template) };
+    pub(super) fn asm(
+        &mut self,
+        template: &str,
+        operands: &[Operand],
+        options: &[Name],
+        span: Span,
+    ) -> Checked<Node> {
+        let meaning = Asm::classify(template, options);
         let writes = |operand: &&Operand| {
             operand.output.as_ref().is_some_and(|place| !matches!(place.kind, ExprKind::Discard))
         };

@@ -95,7 +95,9 @@ impl<'k> Lowerer<'k, '_> {
                 self.awaited(future, expr.span)
             }
             ExprKind::Macro(name, arguments) => self.macro_call(name, arguments),
-            ExprKind::Asm { template, operands, .. } => self.asm(template, operands, expr.span),
+            ExprKind::Asm { template, operands, options } => {
+                self.asm(Asm::classify(template, options), operands, expr.span)
+            }
             ExprKind::Unsupported(_) => self.opaque(expr.span),
             _ => self.control(expr),
         }
@@ -333,8 +335,7 @@ impl<'k> Lowerer<'k, '_> {
         }
     }
 
-    fn asm(&mut self, template: &str, operands: &'k [Operand], span: Span) -> Value<'k> {
-        let kind = Asm::classify(template);
+    fn asm(&mut self, kind: Option<Asm>, operands: &'k [Operand], span: Span) -> Value<'k> {
         for operand in operands {
             let input = operand.input.as_ref().map(|input| self.operand(input)).unwrap_or_default();
             if kind.is_none() {

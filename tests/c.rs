@@ -53,6 +53,16 @@ fn plain_variables_are_reported_and_fixed_for_every_target() {
 }
 
 #[test]
+fn a_compiler_barrier_is_written_and_read_back() {
+    let text = "#include <stdatomic.h>
+        static atomic_int x, y;
+        int left(void) { atomic_store_explicit(&x, 1, memory_order_relaxed); return atomic_load(&y); }
+        int right(void) { atomic_store(&y, 1); return atomic_load(&x); }\n";
+    let fixed = fix(&Scratch::with(&[("given.c", text)]), TARGETS[4]);
+    assert!(fixed.contains(r#"__asm__ __volatile__("" ::: "memory")"#), "{fixed}");
+}
+
+#[test]
 fn plain_c_gets_the_plans_of_its_rust_form() {
     for (model, _) in TARGETS {
         let [c, rust] = ["c", "rs"].map(|language| {

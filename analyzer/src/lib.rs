@@ -35,6 +35,7 @@ mod harm;
 mod interpret;
 #[cfg(any(feature = "explore", feature = "litmus"))]
 mod ir;
+mod lint;
 #[cfg(feature = "litmus")]
 mod litmus;
 #[cfg(feature = "litmus")]

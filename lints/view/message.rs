@@ -92,6 +92,9 @@ fn headline(lint: &Definition, cycle: Option<&Cycle>) -> String {
             let place = story.common_name().map(|name| format!("in {name}, ")).unwrap_or_default();
             place + &(lint.headline)(&story).unwrap_or_else(|| story.headline())
         }
+        None if lint.lint == Lint::CriticalCycle => {
+            "the search for cycles ran out of steps before it could clear this code".into()
+        }
         None => lint.summary[..1].to_lowercase() + &lint.summary[1..],
     }
 }

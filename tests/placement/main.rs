@@ -9,7 +9,7 @@ use memfence_analyzer::internal::remedy::Remedy;
 use memfence_analyzer::internal::source::Sources;
 use memfence_analyzer::internal::target::Target;
 use memfence_analyzer::internal::{pipeline, rust};
-use program::{Candidate, Program, compiler_allows};
+use program::{Candidate, Program, compiler_allows, swaps};
 
 /// Random programs that have an execution which is not SC, each with all such executions.
 fn programs(seed: u64, usual: usize) -> impl Iterator<Item = (Program, Vec<Candidate>)> {
@@ -39,7 +39,8 @@ fn strict(target: Target, cycles_only: bool) -> Options {
 
 fn allows_any(program: &Program, weak: &[Candidate], target: Target, plan: &[Remedy]) -> bool {
     let mut executions = weak.iter().map(|candidate| program.execution(candidate, target, plan));
-    executions.any(|x| target.allows(&x) || (target.is_hardware() && compiler_allows(&x)))
+    let once_compiled = |x: &_| compiler_allows(x) || swaps(x).any(|swapped| target.allows(&swapped));
+    executions.any(|x| target.allows(&x) || (target.is_hardware() && once_compiled(&x)))
 }
 
 #[test]
@@ -54,6 +55,27 @@ fn plans_from_cycles_leave_only_sc_executions() {
             assert!(analysis.cycles.iter().all(|cycle| cycle.forbidden_by.is_some()), "{context}");
             assert_eq!(fix(&fixed, &strict(target, true)).0.remedies(), [], "{context}");
         }
+    }
+}
+
+#[test]
+fn a_compiler_barrier_is_written_and_read_back() {
+    let text = "use std::sync::atomic::{AtomicU32, Ordering::*};
+        static X: AtomicU32 = AtomicU32::new(0);
+        static Y: AtomicU32 = AtomicU32::new(0);
+        fn main() {
+            let other = std::thread::spawn(|| { Y.store(1, SeqCst); X.load(SeqCst) });
+            X.store(1, Relaxed);
+            let seen = Y.load(SeqCst);
+            assert!(seen + other.join().unwrap() > 0);
+        }";
+    for cycles_only in [true, false] {
+        let options = strict(Target::Power, cycles_only);
+        let (analysis, fixed) = fix(text, &options);
+        assert_eq!((analysis.plan.len(), analysis.weighted_cost()), (1, 0), "{fixed}");
+        assert!(fixed.contains(r#"asm!("", options(nostack"#), "{fixed}");
+        assert_eq!(fix(&fixed, &options).0.remedies(), [], "{fixed}");
+        assert_ne!(fix(&fixed.replace("nostack", "nomem"), &options).0.remedies(), [], "{fixed}");
     }
 }
 

@@ -277,29 +277,50 @@ impl Program {
     }
 }
 
-/// Whether an SC machine can have the execution once a compiler has swapped the accesses that it may.
-pub fn compiler_allows(x: &Execution) -> bool {
+/// Whether a compiler must keep two accesses of one thread in order.
+fn keeps(x: &Execution, a: usize, b: usize) -> bool {
     let is = |event: usize, kind| {
         x.events[event].kind == kind || x.rmw.pairs().any(|(read, write)| event == read || event == write)
     };
-    let keeps = |a: usize, b: usize| {
-        let (first, second) = (x.events[a], x.events[b]);
-        let fence_keeps = |event: &Event| match event.kind {
-            Kind::Fence(Fence::Language(ordering)) if ordering != Ordering::SeqCst => {
-                (ordering.acquires() && is(a, Kind::Read)) || (ordering.releases() && is(b, Kind::Write))
-            }
-            kind => matches!(kind, Kind::Fence(_)),
-        };
-        let dependent = |read| x.addr.successors(read).chain(x.ctrl.successors(read)).next().is_some();
-        (first.location == second.location && (first.kind, second.kind) != (Kind::Write, Kind::Read))
-            || (is(a, Kind::Read) && first.ordering.acquires())
-            || (is(b, Kind::Write) && second.ordering.releases())
-            || (first.ordering == Ordering::SeqCst && second.ordering == Ordering::SeqCst)
-            || x.events[a..b].iter().any(fence_keeps)
-            || x.rmw.predecessors(a).chain([a]).any(dependent)
+    let (first, second) = (x.events[a], x.events[b]);
+    let fence_keeps = |event: &Event| match event.kind {
+        Kind::Fence(Fence::Language(ordering)) if ordering != Ordering::SeqCst => {
+            (ordering.acquires() && is(a, Kind::Read)) || (ordering.releases() && is(b, Kind::Write))
+        }
+        kind => matches!(kind, Kind::Fence(_)),
     };
+    let dependent = |read| x.addr.successors(read).chain(x.ctrl.successors(read)).next().is_some();
+    (first.location == second.location && (first.kind, second.kind) != (Kind::Write, Kind::Read))
+        || (is(a, Kind::Read) && first.ordering.acquires())
+        || (is(b, Kind::Write) && second.ordering.releases())
+        || (first.ordering == Ordering::SeqCst && second.ordering == Ordering::SeqCst)
+        || x.events[a..b].iter().any(fence_keeps)
+        || x.rmw.predecessors(a).chain([a]).any(dependent)
+}
+
+/// The execution after each swap of two neighbouring loads or stores that a compiler may make.
+pub fn swaps(x: &Execution) -> impl Iterator<Item = Execution> {
+    let movable = x.accesses() - x.rmw.domain() - x.rmw.range();
+    let free = (1..x.events.len()).map(|b| (b - 1, b)).filter(move |&(a, b)| {
+        let (first, second) = (x.events[a], x.events[b]);
+        first.thread.is_some()
+            && first.thread == second.thread
+            && first.location != second.location
+            && movable.contains(a)
+            && movable.contains(b)
+            && !keeps(x, a, b)
+    });
+    free.map(|(a, b)| {
+        let mut events = x.events.clone();
+        events.swap(a, b);
+        x.renumbered(events, |old| Some(if old == a || old == b { a + b - old } else { old }))
+    })
+}
+
+/// Whether an SC machine can have the execution once a compiler has swapped the accesses that it may.
+pub fn compiler_allows(x: &Execution) -> bool {
     let (mut order, accesses) = ((&x.rf - x.internal()) | &x.co | x.fr(), x.accesses());
-    for (a, b) in (&accesses >> x.po() >> &accesses).pairs().filter(|&(a, b)| keeps(a, b)) {
+    for (a, b) in (&accesses >> x.po() >> &accesses).pairs().filter(|&(a, b)| keeps(x, a, b)) {
         order.insert(a, b);
     }
     order.is_acyclic()

@@ -56,6 +56,17 @@ fn says_which_bound_cut_a_loop() {
 }
 
 #[test]
+fn a_weak_compare_exchange_that_reads_another_value_fails_in_two_ways() {
+    let test = "C weak\n{ }\n\
+        P0 (atomic_int *x) { int e = 0; int r = atomic_compare_exchange_weak(x, &e, 1); }\n\
+        P1 (atomic_int *x) { atomic_store(x, 2); }\n\
+        exists (0:e=2)\n";
+    // Before the store it succeeds or fails spuriously. After it, it fails spuriously or with cause.
+    let scratch = Scratch::with(&[("weak.litmus", test)]);
+    scratch.memfence(["simulate", "weak.litmus"]).exits(0).says("Sometimes 2 2");
+}
+
+#[test]
 fn a_bad_file_is_named_and_the_others_go_on_in_order() {
     let scratch = Scratch::with(&[("@list", "# a comment\ntests\n")]);
     for number in 0..100 {

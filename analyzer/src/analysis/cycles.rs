@@ -4,11 +4,10 @@ use super::report::{Evidence, Report};
 use super::{Analysis, Basis, Count, Effort, Options, Text};
 use crate::cycle::{self, Case, Cycles, Scope, Skeleton};
 use crate::flow::{Program, Skipped};
-use crate::plan::{self, Catalog, Level, Plan};
+use crate::plan::{self, Budget, Catalog, Level, Plan};
 
-/// The cycles that are no finding are counted up to this many, within this many steps.
-const QUIET_CYCLES: usize = 1000;
-const QUIET_STEPS: u64 = 200_000;
+/// The steps for counting the cycles that are no finding.
+const QUIET_STEPS: u64 = 500_000;
 
 pub(crate) fn from_cycles(program: &Program, options: &Options, text: Text<'_>, effort: Effort) -> Analysis {
     let (mut catalog, judge) = (options.catalog(Level::Source, text), options.judge());
@@ -20,8 +19,9 @@ pub(crate) fn from_cycles(program: &Program, options: &Options, text: Text<'_>, 
     };
     let mut cycles =
         Cycles::new(&skeleton, catalog.target, &judge, options.from_x86, scope, effort.cycle_steps);
-    cycles.add_harms(&(effort.harms)(program), &mut catalog);
-    let solution = plan::search(&mut cycles, &mut catalog, effort.budget);
+    (effort.harms)(program).iter().for_each(|harm| cycles.add_harm(harm, &mut catalog));
+    let budget = Budget { ceiling: cycles.ceiling(&mut catalog), ..effort.budget };
+    let solution = plan::search(&mut cycles, &mut catalog, budget);
 
     let plan = &solution.plan;
     let mut report = Report::new(&solution, &judge, &mut catalog, effort, Case::rank, |case, catalog| {
@@ -41,7 +41,7 @@ pub(crate) fn from_cycles(program: &Program, options: &Options, text: Text<'_>, 
     let has_quiet =
         scope == Scope::Harms || (scope == Scope::Steering && cycle::counters(program).contains(&true));
     analysis.quiet_cycles =
-        if has_quiet { cycles.count(plan, &catalog, QUIET_CYCLES, QUIET_STEPS) } else { Count::Exactly(0) };
+        if has_quiet { cycles.count(plan, &catalog, QUIET_STEPS) } else { Count::Exactly(0) };
     if let Some(thread) = program.threads.first().filter(|_| cycles.incomplete) {
         let reason =
             format!("there are too many cycles to ask the model `{}` about them all", analysis.model);
@@ -59,7 +59,7 @@ pub(super) fn list_cycles(
     catalog: &mut Catalog<'_>,
 ) {
     let Some(limit) = options.list_cycles else { return };
-    for case in cycles.list(&catalog.given().clone(), catalog, true, limit) {
+    for case in cycles.list(&catalog.given().clone(), catalog, limit) {
         if report.is_full(limit) {
             break;
         }

@@ -44,6 +44,8 @@ pub(super) struct Executions<'a> {
     judge: &'a Judge,
     standard: Standard<'a>,
     pool: VecDeque<Case>,
+    /// The latest plan, and how many cases at the end of the pool it is known to forbid.
+    forbidden: (Plan, usize),
     /// Races that no plan removes, each pair of places once.
     pub races: Vec<Case>,
     steps: u64,
@@ -51,7 +53,14 @@ pub(super) struct Executions<'a> {
 
 impl<'a> Executions<'a> {
     pub fn new(judge: &'a Judge, standard: Standard<'a>) -> Self {
-        Self { judge, standard, pool: VecDeque::new(), races: Vec::new(), steps: 0 }
+        Self {
+            judge,
+            standard,
+            pool: VecDeque::new(),
+            forbidden: Default::default(),
+            races: Vec::new(),
+            steps: 0,
+        }
     }
 
     pub fn add(&mut self, witnesses: Vec<Witness>, catalog: &mut Catalog<'_>) {
@@ -59,6 +68,7 @@ impl<'a> Executions<'a> {
         let mut cases: Vec<Case> =
             witnesses.into_iter().flat_map(|witness| self.cases(witness, catalog)).collect();
         cases.sort_by_key(|case| case.size);
+        self.forbidden.1 = 0;
         let mut hopeless: FxHashSet<_> = self.races.iter().map(Case::racing_sites).collect();
         for case in cases.iter().filter(|case| case.race.is_some()) {
             if !hopeless.contains(&case.racing_sites()) {
@@ -164,17 +174,20 @@ impl Oracle for Executions<'_> {
 
     fn unbroken(&mut self, plan: &Plan, catalog: &mut Catalog<'_>) -> Vec<Case> {
         let mut unbroken = Vec::new();
-        for _ in 0..self.pool.len() {
+        let mut forbidden = if plan.includes(&self.forbidden.0) { self.forbidden.1 } else { 0 };
+        for _ in forbidden..self.pool.len() {
             let Some(case) = self.pool.pop_front() else { break };
             if self.allows(&case, plan, catalog) {
                 unbroken.push(case);
             } else {
                 self.pool.push_back(case);
+                forbidden += 1;
             }
             if unbroken.len() == PER_ROUND {
                 break;
             }
         }
+        self.forbidden = (plan.clone(), forbidden);
         unbroken
     }
 
@@ -187,7 +200,7 @@ impl Oracle for Executions<'_> {
     }
 
     fn allows(&mut self, case: &Case, plan: &Plan, catalog: &Catalog<'_>) -> bool {
-        self.steps += case.run.execution.events.len() as u64 * 4;
+        self.steps += case.run.steps();
         self.judge.allows(&case.run, case.rule, plan, catalog)
     }
 

@@ -16,8 +16,9 @@ pub(crate) use cycles::from_cycles;
 pub(crate) use options::Effort;
 pub use options::Options;
 
-use crate::event::{Ordering, Site};
-use crate::flow::{self, AccessKind, Skipped};
+pub use crate::cycle::{Count, Cycle, CycleAccess, Edge};
+use crate::flow::{self, Skipped};
+pub use crate::lint::Lint;
 use crate::remedy::Remedy;
 use crate::source::{Edit, Span};
 
@@ -43,20 +44,6 @@ pub fn analyze(program: &flow::Program, options: &Options, text: Text<'_>) -> An
     from_cycles(program, options, text, Effort::QUICK)
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Lint {
-    /// Plain data, a pointer's target or a deallocation that a cycle leaves unordered.
-    UnsynchronizedData,
-    /// Plain accesses that race whatever the orderings are.
-    DataRace,
-    StoreBuffering,
-    MessagePassing,
-    /// Any other unbroken critical cycle.
-    CriticalCycle,
-    FragileDependency,
-    NeedlessOrdering,
-}
-
 #[derive(Clone, Debug)]
 pub struct Analysis {
     /// The name of the model that the plan is for.
@@ -70,7 +57,8 @@ pub struct Analysis {
     /// What `SeqCst` on every atomic access would cost, for comparison.
     pub seq_cst_cost: u64,
     pub findings: Vec<Finding>,
-    /// Unbroken cycles that are no finding, for want of evidence of harm.
+    /// Unbroken cycles that are no finding, for want of evidence of harm. One counts only if it has
+    /// an access that no shorter one has.
     pub quiet_cycles: Count,
     /// The atomic locations that the result covers. SC does not compose.
     pub locations: Vec<String>,
@@ -92,59 +80,19 @@ pub enum Basis {
     WholeProgram,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Count {
-    Exactly(usize),
-    AtLeast(usize),
-}
-
 /// One root cause, however many cycles it lies on.
 #[derive(Clone, Debug)]
 pub struct Finding {
     pub lint: Lint,
     /// Where the code should change.
     pub span: Span,
-    /// Indices into [`Analysis::cycles`], the most telling first.
+    /// Indices into [`Analysis::cycles`], the most telling first. Empty for [`Lint::CriticalCycle`]
+    /// where the search ran out of steps, and the remedies are a precaution.
     pub cycles: Vec<usize>,
     /// Indices into [`Analysis::plan`]. Empty where no remedy helps.
     pub remedies: Vec<usize>,
     /// For a finding without a cycle, a second place and what to say of it.
     pub related: Option<(Span, &'static str)>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Cycle {
-    /// The usual name, such as `SB` or `IRIW`.
-    pub name: String,
-    /// The cycle's accesses in order. Each leads to the next, and the last to the first.
-    pub accesses: Vec<CycleAccess>,
-    /// The names of its threads.
-    pub threads: Vec<String>,
-    /// The axiom that forbids it under the plan, as the checker found. `None` where nothing does:
-    /// no remedy helps, or under [`Basis::WholeProgram`], no execution has the cycle.
-    pub forbidden_by: Option<String>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct CycleAccess {
-    /// An index into [`Cycle::threads`].
-    pub thread: usize,
-    pub kind: AccessKind,
-    pub location: String,
-    pub ordering: Ordering,
-    pub site: Site,
-    /// The value written or read, where it is known.
-    pub value: Option<i64>,
-    /// The edge to the next access.
-    pub edge: Edge,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Edge {
-    Po,
-    Rf,
-    Co,
-    Fr,
 }
 
 /// A remedy of the plan, with what the checker confirmed of it.
@@ -157,7 +105,7 @@ pub struct Planned {
     pub cost: u64,
     /// The estimate of how often its place runs.
     pub weight: u64,
-    /// The cycles that the checker allows again when this remedy alone is taken out.
+    /// The cycles that the checker allows again when this remedy alone is taken out, as far as it was asked.
     pub breaks: Vec<usize>,
     /// Labels of the cheaper remedies at this place that the checker found too weak.
     pub too_weak: Vec<String>,

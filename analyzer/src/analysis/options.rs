@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Text;
-use crate::cycle::Harm;
+use crate::cycle::{Harm, Steps};
 use crate::flow::Program;
 use crate::model::Model;
 use crate::plan::{Budget, Catalog, Judge, Level};
@@ -45,8 +45,9 @@ impl Options {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Effort {
     pub budget: Budget,
-    /// The steps of one search for strictly critical cycles.
-    pub cycle_steps: u64,
+    pub cycle_steps: Steps,
+    /// For the checker to confirm that the plan is enough, and as many again that each remedy is needed.
+    pub confirming_steps: u64,
     /// How many cycles to show for each remedy.
     pub cycles_shown: usize,
     /// Whether to try the cheaper remedies at each remedy's place.
@@ -58,16 +59,18 @@ pub(crate) struct Effort {
 impl Effort {
     #[cfg(feature = "commands")]
     pub const FULL: Self = Self {
-        budget: Budget { cover: 30_000_000, oracle: 20_000_000 },
-        cycle_steps: 5_000_000,
+        budget: Budget { cover: 30_000_000, solving: 20_000_000, pruning: 60_000_000, ceiling: None },
+        cycle_steps: Steps { round: 5_000_000, total: 150_000_000 },
+        confirming_steps: 4_000_000,
         cycles_shown: 3,
         tries_cheaper: true,
         harms: crate::harm::find,
     };
 
     pub const QUICK: Self = Self {
-        budget: Budget { cover: 100_000, oracle: 60_000 },
-        cycle_steps: 60_000,
+        budget: Budget { cover: 100_000, solving: 60_000, pruning: 2_000_000, ceiling: None },
+        cycle_steps: Steps { round: 60_000, total: 10_000_000 },
+        confirming_steps: 1_000_000,
         cycles_shown: 1,
         tries_cheaper: false,
         harms: |_| Vec::new(),

@@ -1,12 +1,17 @@
 //! From a plan to an [`Analysis`]: the checker confirms each remedy, and remedies form findings.
 
+use std::cell::Cell;
+
 use rustc_hash::FxHashMap;
 
 use super::{Analysis, Basis, Count, Cycle, Edge, Effort, Finding, Lint, Planned};
 use crate::event::Ordering;
-use crate::plan::{Catalog, Entry, Judge, Plan, Rule, Run, Solution};
+use crate::plan::{Catalog, Entry, Judge, Plan, Rule, Run, Slot, Solution};
 use crate::remedy::Remedy;
 use crate::source::Span;
+
+/// The checker is not asked about an execution that takes more steps, which is one of some 2,500 events.
+const LARGEST_RUN: u64 = 16_000_000;
 
 /// A cycle, with an execution that has it.
 pub(super) struct Evidence {
@@ -53,18 +58,25 @@ impl<'a> Report<'a> {
         let (plan, proven_cheapest) = (solution.plan.clone(), solution.proven_cheapest);
         let mut report =
             Self { judge, plan, entries, shown: Vec::new(), known: FxHashMap::default(), proven_cheapest };
-        let mut added = FxHashMap::default();
-        for index in 0..report.entries.len() {
-            let needs = report.entries[index].choices.iter().filter_map(|choice| solution.needs.get(choice));
+        let mut wanted = Vec::new();
+        for (remedy, entry) in report.entries.iter().enumerate() {
+            let needs = entry.choices.iter().filter_map(|choice| solution.needs.get(choice));
             let mut cases: Vec<usize> = needs.flatten().copied().collect();
             cases.sort_by_key(|&case| (rank(&solution.cases[case]), case));
             cases.dedup();
-            for case in cases.into_iter().take(effort.cycles_shown) {
-                let shown = *added
-                    .entry(case)
-                    .or_insert_with(|| report.add(evidence(&solution.cases[case], catalog)));
-                report.shown[shown].planned.push(index);
-            }
+            wanted.extend((0..effort.cycles_shown).zip(cases).map(|(turn, case)| (turn, remedy, case)));
+        }
+        // Every remedy gets one case before any gets a second, in case the checker's steps run out.
+        wanted.sort_unstable();
+        let (mut added, mut steps) = (FxHashMap::default(), 0);
+        for (_, remedy, case) in wanted {
+            let shown = *added.entry(case).or_insert_with(|| {
+                let evidence =
+                    (steps < effort.confirming_steps).then(|| evidence(&solution.cases[case], catalog))?;
+                steps += evidence.run.steps();
+                (evidence.run.steps() <= LARGEST_RUN).then(|| report.add(evidence))
+            });
+            shown.into_iter().for_each(|shown| report.shown[shown].planned.push(remedy));
         }
         for case in &solution.hopeless {
             report.add_hopeless(evidence(case, catalog));
@@ -87,7 +99,7 @@ impl<'a> Report<'a> {
         }
     }
 
-    pub fn add_hopeless(&mut self, evidence: Evidence) {
+    fn add_hopeless(&mut self, evidence: Evidence) {
         let shown = self.add(evidence);
         self.shown[shown].hopeless = true;
     }
@@ -125,12 +137,21 @@ impl<'a> Report<'a> {
             // Should the checker ever disagree with the search, the cycle is not passed as broken.
             shown.hopeless |= shown.cycle.forbidden_by.is_none() && !shown.planned.is_empty();
         }
-        let plan: Vec<Planned> =
-            self.entries.iter().map(|entry| self.confirm(entry, catalog, effort)).collect();
+        let mut passing = FxHashMap::<Slot, Vec<usize>>::default();
+        for (index, shown) in self.shown.iter().enumerate() {
+            for slot in shown.runs.iter().flat_map(|(run, _)| run.slots()) {
+                let cycles = passing.entry(slot).or_default();
+                cycles.extend((cycles.last() != Some(&index)).then_some(index));
+            }
+        }
+        let on_its_way =
+            |entry: &Entry| passing.get(&catalog.anchor(entry.slot)).cloned().unwrap_or_default();
+        let passing: Vec<Vec<usize>> = self.entries.iter().map(on_its_way).collect();
+        let plan = self.confirm(&passing, catalog, effort);
         Analysis {
             model: self.judge.model(catalog).name().to_owned(),
             basis,
-            findings: self.findings(&plan, catalog),
+            findings: self.findings(&plan, &passing),
             cycles: self.shown.into_iter().map(|shown| shown.cycle).collect(),
             plan,
             proven_cheapest: self.proven_cheapest,
@@ -143,43 +164,55 @@ impl<'a> Report<'a> {
         }
     }
 
-    /// Asks the checker what is allowed again without the remedy, or with a cheaper one in its place.
-    fn confirm(&self, entry: &Entry, catalog: &mut Catalog<'_>, effort: Effort) -> Planned {
-        let cheaper = if effort.tries_cheaper { catalog.cheaper(entry) } else { Vec::new() };
-        let without = self.plan.without(&entry.choices);
-        let allows = |cycle: usize, plan: &Plan| {
-            let mut runs = self.shown[cycle].runs.iter().filter(|(run, _)| run.passes(entry.slot, catalog));
-            runs.any(|(run, rule)| self.judge.allows(run, *rule, plan, catalog))
+    /// Asks the checker what is allowed again without each remedy, or with a cheaper one in its place.
+    /// `passing` holds the cycles that pass each remedy. What the steps do not reach stays unconfirmed.
+    fn confirm(&self, passing: &[Vec<usize>], catalog: &mut Catalog<'_>, effort: Effort) -> Vec<Planned> {
+        let steps = Cell::new(0);
+        let allows = |cycle: usize, plan: &Plan, catalog: &Catalog<'_>| {
+            self.shown[cycle].runs.iter().any(|(run, rule)| {
+                steps.replace(steps.get() + run.steps()) < effort.confirming_steps
+                    && self.judge.allows(run, *rule, plan, catalog)
+            })
         };
-        let broken = (0..self.shown.len()).filter(|&cycle| self.shown[cycle].cycle.forbidden_by.is_some());
-        let breaks: Vec<usize> = broken.filter(|&cycle| allows(cycle, &without)).collect();
-        let is_too_weak = |other: &Entry| {
-            let plan = without.with(other.choices.iter().copied());
-            breaks.iter().any(|&cycle| allows(cycle, &plan))
-        };
-        let too_weak = cheaper.into_iter().filter(is_too_weak).map(|other| other.label).collect();
-        let Entry { remedy, ref label, cost, weight, .. } = *entry;
-        Planned { remedy, label: label.clone(), cost, weight, breaks, too_weak, edits: Ok(Vec::new()) }
+        let mut plan: Vec<Planned> = self.entries.iter().map(unconfirmed).collect();
+        // Each remedy gets to the cycles that it was planned for before any gets to the others.
+        for own in [true, false] {
+            for (index, entry) in self.entries.iter().enumerate() {
+                let without = self.plan.without(&entry.choices);
+                let breaks = passing[index].iter().copied().filter(|&cycle| {
+                    let shown = &self.shown[cycle];
+                    shown.cycle.forbidden_by.is_some()
+                        && shown.planned.contains(&index) == own
+                        && allows(cycle, &without, catalog)
+                });
+                plan[index].breaks.extend(breaks);
+            }
+        }
+        for (entry, planned) in self.entries.iter().zip(&mut plan) {
+            planned.breaks.sort_unstable();
+            let cheaper = if effort.tries_cheaper { catalog.cheaper(entry) } else { Vec::new() };
+            let is_too_weak = |other: &Entry| {
+                let plan = self.plan.without(&entry.choices).with(other.choices.iter().copied());
+                planned.breaks.iter().any(|&cycle| allows(cycle, &plan, catalog))
+            };
+            planned.too_weak = cheaper.into_iter().filter(is_too_weak).map(|other| other.label).collect();
+        }
+        plan
     }
 
     /// The most telling cycle of each remedy makes a finding, which its other cycles join.
-    fn findings(&self, plan: &[Planned], catalog: &Catalog<'_>) -> Vec<Finding> {
+    fn findings(&self, plan: &[Planned], passing: &[Vec<usize>]) -> Vec<Finding> {
         let mut needed: Vec<Vec<usize>> = self.shown.iter().map(|shown| shown.planned.clone()).collect();
+        let mut first_on_way = vec![None; self.shown.len()];
         for (remedy, planned) in plan.iter().enumerate() {
+            passing[remedy].iter().for_each(|&cycle| _ = first_on_way[cycle].get_or_insert(remedy));
             planned.breaks.iter().for_each(|&cycle| needed[cycle].push(remedy));
         }
         let (mut findings, mut owners) = (Vec::<Finding>::new(), vec![None; plan.len()]);
         for ((index, shown), mut remedies) in self.shown.iter().enumerate().zip(needed) {
             remedies.sort_unstable();
             remedies.dedup();
-            let lies_on = |&remedy: &usize| {
-                shown.runs.iter().any(|(run, _)| run.passes(self.entries[remedy].slot, catalog))
-            };
-            let owner = remedies
-                .first()
-                .copied()
-                .or_else(|| (0..plan.len()).find(lies_on))
-                .and_then(|remedy| owners[remedy]);
+            let owner = remedies.first().copied().or(first_on_way[index]).and_then(|remedy| owners[remedy]);
             remedies.retain(|&remedy| owners[remedy].is_none());
             if shown.hopeless {
                 let (lint, span) = (shown.lint(), shown.cycle.accesses[0].site.span);
@@ -213,9 +246,22 @@ impl<'a> Report<'a> {
                 findings[owner].cycles.push(index);
             }
         }
+        findings
+            .extend(precautions(plan, (0..plan.len()).filter(|&remedy| owners[remedy].is_none()).collect()));
         findings.sort_by_key(|finding| (finding.span, finding.lint));
         findings
     }
+}
+
+fn unconfirmed(&Entry { remedy, ref label, cost, weight, .. }: &Entry) -> Planned {
+    let (breaks, too_weak, edits) = (Vec::new(), Vec::new(), Ok(Vec::new()));
+    Planned { remedy, label: label.clone(), cost, weight, breaks, too_weak, edits }
+}
+
+/// The finding for the remedies that a search which ran out of steps could not do without, but has no cycle for.
+fn precautions(plan: &[Planned], remedies: Vec<usize>) -> Option<Finding> {
+    let span = plan[*remedies.first()?].remedy.span();
+    Some(Finding { lint: Lint::CriticalCycle, span, cycles: Vec::new(), remedies, related: None })
 }
 
 impl Shown {

@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use super::{Analysis, Count, Effort, Lint, Options, Text, from_cycles};
+use crate::cycle::Steps;
 use crate::cycle::sketch::{closed, library};
 use crate::flow::{Program, Step, Stored};
 use crate::model;
+use crate::plan::Budget;
 use crate::remedy::Remedy;
 use crate::target::Target::{self, Aarch64, Armv7, C11, Power, X86};
 
@@ -173,7 +175,7 @@ fn counters_and_harmless_libraries_are_only_counted() {
     assert_eq!((analysis.findings.len(), analysis.quiet_cycles), (0, Count::Exactly(1)));
     assert_eq!(confirmed(&counted, &strict(C11)).findings.len(), 1);
     let analysis = confirmed(&library("Wx.rel Wy.rel | Ry.acq Rx.acq"), &Options::default());
-    assert!(analysis.findings.is_empty() && matches!(analysis.quiet_cycles, Count::Exactly(1..)));
+    assert!(analysis.findings.is_empty() && matches!(analysis.quiet_cycles, Count::Exactly(1..=4)));
 }
 
 #[test]
@@ -229,14 +231,33 @@ fn a_ring_of_forty_threads_is_one_cycle() {
 }
 
 #[test]
-fn out_of_budget_a_plan_is_sound_and_says_so() {
-    let mut effort = Effort::QUICK;
-    (effort.budget.cover, effort.budget.oracle, effort.cycle_steps) = (0, 0, 0);
-    let program = closed("Wx Wy Rz | Ry Wz Rx | Rz Wx Ry");
+fn a_plan_that_is_not_proven_cheapest_costs_no_more_than_seq_cst() {
+    let program = library("Wx Ry Wz Rw | Wy Rz Ww Rx | Wz Wx Ry Rw");
+    let budget = Budget { cover: 0, solving: 0, pruning: 0, ceiling: None };
     for target in Target::ALL {
-        let hasty = from_cycles(&program, &strict(target), Text::ANY, effort);
-        assert!(!hasty.proven_cheapest);
-        let applied = Text { written: &hasty.remedies(), ..Text::ANY };
-        assert_eq!(from_cycles(&program, &strict(target), applied, Effort::FULL).remedies(), []);
+        let hasty = from_cycles(&program, &strict(target), Text::ANY, Effort { budget, ..Effort::QUICK });
+        assert!(!hasty.proven_cheapest && hasty.weighted_cost() <= hasty.seq_cst_cost, "{target:?}");
+    }
+}
+
+#[test]
+fn out_of_budget_a_plan_is_sound_and_says_so() {
+    let program = closed("Wx Wy Rz | Ry Wz Rx | Rz Wx Ry | Wd.plain Ww | Rw Rd.plain");
+    let fences = Text { can_express: &|remedy| matches!(remedy, Remedy::Fence { .. }), written: &[] };
+    let stages = [(u64::MAX, 1 << 40), (0, 1 << 40), (0, 2000), (0, 0)];
+    for ((pruning, total), text) in stages.into_iter().flat_map(|stage| [(stage, Text::ANY), (stage, fences)])
+    {
+        let (budget, cycle_steps) =
+            (Budget { cover: 0, solving: 0, pruning, ceiling: None }, Steps { round: 0, total });
+        for target in Target::ALL {
+            let hasty =
+                from_cycles(&program, &strict(target), text, Effort { budget, cycle_steps, ..Effort::QUICK });
+            assert!(!hasty.proven_cheapest);
+            let owned: usize = hasty.findings.iter().map(|finding| finding.remedies.len()).sum();
+            assert_eq!(owned, hasty.plan.len());
+            assert!(total > 0 || hasty.findings.iter().any(|finding| finding.cycles.is_empty()));
+            let applied = Text { written: &hasty.remedies(), ..Text::ANY };
+            assert_eq!(from_cycles(&program, &strict(target), applied, Effort::FULL).findings.len(), 0);
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! The usual names of cycles.
 
-use crate::analysis::{CycleAccess, Edge};
+use super::{CycleAccess, Edge};
 
 /// The order of threads in a family's canonical form.
 const SHAPES: [&str; 6] = ["W", "WW", "RR", "RW", "WR", "R"];

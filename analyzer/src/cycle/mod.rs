@@ -12,13 +12,16 @@
 //! cycles, and the checker confirms every cycle that is reported.
 
 mod concurrency;
+mod description;
 mod family;
 mod harms;
+mod listing;
 mod oracle;
 mod passage;
 mod ports;
 mod search;
 mod segments;
+mod shortcuts;
 mod skeleton;
 mod summary;
 mod walk;
@@ -26,11 +29,13 @@ mod witness;
 
 #[cfg(feature = "commands")]
 pub use concurrency::concurrent;
+pub use description::{Count, Cycle, CycleAccess, Edge};
 pub use family::family;
 #[cfg(any(feature = "explore", feature = "litmus"))]
 pub(crate) use family::of_cycle;
 pub use harms::Harm;
 pub(crate) use oracle::{Case, Cycles, Scope};
+pub(crate) use search::Steps;
 pub(crate) use skeleton::{Skeleton, counters};
 
 #[cfg(test)]

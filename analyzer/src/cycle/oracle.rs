@@ -2,18 +2,19 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Harm;
+use super::Cycle;
 use super::concurrency::Concurrency;
-use super::harms::{self, DATA_RULES};
+use super::harms::DATA_RULES;
 use super::passage::{Rules, Stepper};
 use super::ports::{Ports, Subject};
-use super::search::{self, Search, Trace};
+use super::search::{self, Search, Steps, Trace};
 use super::segments::{Paths, Segment};
+use super::shortcuts::Shortcuts;
 use super::skeleton::{Skeleton, Stop};
 use super::summary::Summaries;
 use super::walk::{Hop, Walk};
-use crate::analysis::{Count, Cycle, Lint};
 use crate::event::Ordering;
+use crate::lint::Lint;
 use crate::plan::{Catalog, Choice, Judge, Oracle, Plan, Rule, Run};
 use crate::target::{Operation, Target};
 
@@ -32,7 +33,7 @@ pub(crate) enum Scope {
 
 #[derive(Clone)]
 pub(crate) struct Case {
-    walk: Walk,
+    pub(super) walk: Walk,
     /// The harm's lint, where there is evidence of one.
     pub lint: Option<Lint>,
     /// Under a model without summaries, what the checker is asked about.
@@ -48,20 +49,22 @@ impl Case {
 }
 
 pub(crate) struct Cycles<'a> {
-    skeleton: &'a Skeleton<'a>,
-    concurrency: Concurrency,
-    rules: Rules,
+    pub(super) skeleton: &'a Skeleton<'a>,
+    pub(super) concurrency: Concurrency,
+    pub(super) rules: Rules,
     judge: &'a Judge,
-    graphs: Vec<Ports>,
+    /// Each with the entry at which its search goes on.
+    graphs: Vec<(Ports, u32)>,
     /// For the target's rules, and for those of plain data.
-    summaries: [Summaries; 2],
+    pub(super) summaries: [Summaries; 2],
     /// The harms that the code as written allows.
     pub harms: Vec<Case>,
     /// Conflicting accesses that no ordering can separate.
     pub races: Vec<Cycle>,
-    steps: u64,
-    /// For the exact search of one round.
-    limit: u64,
+    pub(super) steps: u64,
+    pub(super) limit: Steps,
+    /// Whether it has already retreated to the `SeqCst` that the text can take.
+    retreated: bool,
     /// Whether cycles that are not critical had to be broken too.
     pub relaxed: bool,
     /// Whether there were too many cycles to ask a model without summaries about them all.
@@ -75,7 +78,7 @@ impl<'a> Cycles<'a> {
         judge: &'a Judge,
         porting: bool,
         scope: Scope,
-        limit: u64,
+        limit: Steps,
     ) -> Self {
         let rules = Rules { target, custom: judge.custom.is_some(), porting };
         let concurrency = Concurrency::new(skeleton.program);
@@ -88,7 +91,7 @@ impl<'a> Cycles<'a> {
             Scope::Strict => &[Subject::Data, Subject::Atomics { counters: true }],
         };
         let graphs =
-            subjects.iter().map(|&subject| Ports::new(skeleton, &concurrency, subject, false)).collect();
+            subjects.iter().map(|&subject| (Ports::new(skeleton, &concurrency, subject, false), 0)).collect();
         let summaries = [Summaries::new(rules), Summaries::new(DATA_RULES)];
         let (harms, races, relaxed, incomplete) = Default::default();
         Self {
@@ -102,24 +105,33 @@ impl<'a> Cycles<'a> {
             races,
             steps: 0,
             limit,
+            retreated: false,
             relaxed,
             incomplete,
         }
     }
 
-    pub fn add_harms(&mut self, harms: &[Harm], catalog: &mut Catalog<'_>) {
-        let given = catalog.given().clone();
-        for harm in harms {
-            let Some(walk) = harms::walk(harm, self.skeleton, self.rules) else { continue };
-            if harm.lint == Lint::DataRace {
-                self.races.push(Cycle { name: "race".to_owned(), ..walk.describe(self.skeleton) });
-                continue;
-            }
-            let case = self.case(walk, Some(harm.lint), catalog);
-            if self.allows(&case, &given, catalog) {
-                self.harms.push(case);
-            }
+    /// The cost of `SeqCst` on every atomic access that communicates, which leaves no cycle. Where the
+    /// code has that already, there is nothing to search for.
+    pub fn ceiling(&mut self, catalog: &mut Catalog<'_>) -> Option<u64> {
+        if self.rules.custom {
+            return None;
         }
+        let choices = self.seq_cst(catalog);
+        if choices.is_empty() {
+            self.graphs.clear();
+            return None;
+        }
+        Some(catalog.cost(&catalog.given().with(choices.into_iter().map(|(choice, _)| choice))))
+    }
+
+    /// `SeqCst` for each access that communicates with less, and whether the text can take it.
+    fn seq_cst(&self, catalog: &mut Catalog<'_>) -> Vec<(Choice, bool)> {
+        let stops = self.graphs.iter().flat_map(|(ports, _)| ports.communicating());
+        let mut slots: Vec<_> = stops.filter_map(|stop| self.skeleton.stop(stop).order).collect();
+        slots.sort_unstable();
+        slots.dedup();
+        slots.into_iter().filter_map(|slot| catalog.seq_cst(slot)).collect()
     }
 
     pub fn describe(&self, case: &Case) -> Cycle {
@@ -142,65 +154,8 @@ impl<'a> Cycles<'a> {
         (Run::new(witness, catalog), rule)
     }
 
-    /// The distinct cycles of atomic accesses that a plan allows, shortest first, up to a number.
-    pub fn list(
-        &mut self,
-        plan: &Plan,
-        catalog: &mut Catalog<'_>,
-        counters: bool,
-        wanted: usize,
-    ) -> Vec<Case> {
-        let ports = Ports::new(self.skeleton, &self.concurrency, Subject::Atomics { counters }, true);
-        let (traces, _) = self.traces(&ports, plan, catalog, wanted, self.limit);
-        let walks = self.walks(&ports, &traces, plan, catalog);
-        let mut cases: Vec<Case> = walks.into_iter().map(|walk| self.case(walk, None, catalog)).collect();
-        cases.retain(|case| self.allows(case, plan, catalog));
-        cases
-    }
-
-    /// How many cycles of atomic accesses a plan allows, as far as a few steps can tell.
-    pub fn count(&mut self, plan: &Plan, catalog: &Catalog<'_>, most: usize, steps: u64) -> Count {
-        if self.rules.custom {
-            return Count::AtLeast(0);
-        }
-        let by_site = self.skeleton.program.analysed.len() <= most;
-        let ports =
-            Ports::new(self.skeleton, &self.concurrency, Subject::Atomics { counters: true }, by_site);
-        match self.traces(&ports, plan, catalog, most, steps) {
-            (traces, true) if by_site => Count::Exactly(traces.len()),
-            (traces, true) if traces.is_empty() => Count::Exactly(0),
-            (traces, _) => Count::AtLeast(traces.len()),
-        }
-    }
-
-    /// Distinct cycles, and whether these are all.
-    fn traces(
-        &mut self,
-        ports: &Ports,
-        plan: &Plan,
-        catalog: &Catalog<'_>,
-        wanted: usize,
-        steps: u64,
-    ) -> (Vec<Trace>, bool) {
-        let (segments, whole) = self.segments(ports, plan, catalog, steps);
-        // One cycle of the source may stand at several places of the graph.
-        let (mut traces, all) = Search::new(ports, &segments, self.rules, &mut self.summaries[0], steps)
-            .list(wanted.saturating_mul(4));
-        let mut seen = FxHashSet::default();
-        traces.retain(|trace| {
-            let name = |stop| {
-                (self.skeleton.stop(stop).site.map(|site| site.span), self.skeleton.stop(stop).operation)
-            };
-            let mut hops: Vec<_> = trace
-                .iter()
-                .map(|(segment, link)| (name(segment.from), name(segment.to), *link as u8))
-                .collect();
-            hops.sort_unstable();
-            seen.insert(hops)
-        });
-        let fits = traces.len() <= wanted;
-        traces.truncate(wanted);
-        (traces, whole && all && fits)
+    fn steps_left(&self) -> u64 {
+        self.limit.total.saturating_sub(self.steps)
     }
 
     fn rules_for(&self, ports: &Ports) -> (Rules, usize) {
@@ -208,7 +163,7 @@ impl<'a> Cycles<'a> {
     }
 
     /// The segments from each entry, and whether the steps sufficed for all entries.
-    fn segments(
+    pub(super) fn segments(
         &mut self,
         ports: &Ports,
         plan: &Plan,
@@ -217,31 +172,44 @@ impl<'a> Cycles<'a> {
     ) -> (Vec<Vec<Segment>>, bool) {
         let (rules, index) = self.rules_for(ports);
         let mut paths = Paths::new(self.skeleton, &self.concurrency, Stepper { rules, plan, catalog });
-        let mut segments = Vec::new();
+        let (shortcuts, mut segments) = (Shortcuts::new(self.skeleton, ports, plan), Vec::new());
+        (paths.shortcuts, paths.steps) = (Some(&shortcuts), self.skeleton.points.len() as u64 / 4);
         while segments.len() < ports.entries.len() && paths.steps < steps {
             segments.push(paths.segments(ports, segments.len() as u32, &mut self.summaries[index]));
         }
         self.steps += paths.steps;
-        let whole = segments.len() == ports.entries.len();
+        let whole = ports.connected && segments.len() == ports.entries.len();
         segments.resize(ports.entries.len(), Vec::new());
         (segments, whole)
     }
 
-    fn walks(&mut self, ports: &Ports, traces: &[Trace], plan: &Plan, catalog: &Catalog<'_>) -> Vec<Walk> {
+    /// The paths of the first cycles: at least one, and as many as a share of the steps allows.
+    pub(super) fn walks(
+        &mut self,
+        ports: &Ports,
+        traces: &[Trace],
+        plan: &Plan,
+        catalog: &Catalog<'_>,
+    ) -> Vec<Walk> {
         let rules = self.rules_for(ports).0;
         let mut paths = Paths::new(self.skeleton, &self.concurrency, Stepper { rules, plan, catalog });
-        let mut hop = |(segment, link): &(Segment, _)| Hop {
-            entry: ports.entries[segment.entry as usize].end,
-            path: paths.recover(ports, segment),
-            link: *link,
-        };
-        let walks =
-            traces.iter().map(|trace| Walk { rules, hops: trace.iter().map(&mut hop).collect() }).collect();
+        let mut walks = Vec::new();
+        for trace in traces {
+            let hop = |(segment, link): &(Segment, _)| Hop {
+                entry: ports.entries[segment.entry as usize].end,
+                path: paths.recover(ports, segment),
+                link: *link,
+            };
+            walks.push(Walk { rules, hops: trace.iter().map(hop).collect() });
+            if paths.steps > self.limit.round.max(self.steps_left() / 8) {
+                break;
+            }
+        }
         self.steps += paths.steps;
         walks
     }
 
-    fn case(&self, walk: Walk, lint: Option<Lint>, catalog: &mut Catalog<'_>) -> Case {
+    pub(super) fn case(&self, walk: Walk, lint: Option<Lint>, catalog: &mut Catalog<'_>) -> Case {
         let lint = lint.or(walk.is_about_data().then_some(Lint::UnsynchronizedData));
         let mut case = Case { walk, lint, run: None };
         if case.walk.rules.custom {
@@ -250,48 +218,21 @@ impl<'a> Cycles<'a> {
         case
     }
 
-    /// For each harm, paths between its accesses that the plan leaves too weak.
-    fn unbroken_harms(&mut self, plan: &Plan, catalog: &mut Catalog<'_>) -> Vec<Case> {
-        let (mut unbroken, mut covered) = (Vec::new(), Vec::new());
-        for case in self.harms.clone() {
-            // Where the accesses alone are ordered enough, no path between them can undo that.
-            let mut bare = case.walk.clone();
-            bare.hops.iter_mut().for_each(|hop| drop(hop.path.drain(1..hop.path.len().max(2) - 1)));
-            let bare = self.case(bare, None, catalog);
-            if self.allows(&case, plan, catalog) {
-                unbroken.push(case);
-            } else if self.allows(&bare, plan, catalog) {
-                covered.push(case);
-            }
-        }
-        for case in covered.into_iter().filter(|_| unbroken.is_empty()).collect::<Vec<_>>() {
-            let mut paths = Paths::new(
-                self.skeleton,
-                &self.concurrency,
-                Stepper { rules: case.walk.rules, plan, catalog },
-            );
-            let [first, second] =
-                [0, 1].map(|side| harms::alternatives(&case.walk.hops[side], self.skeleton, &mut paths));
-            self.steps += paths.steps;
-            for hops in
-                first.iter().flat_map(|first| second.iter().map(|second| vec![first.clone(), second.clone()]))
-            {
-                let other = self.case(Walk { rules: case.walk.rules, hops }, case.lint, catalog);
-                if self.allows(&other, plan, catalog) {
-                    unbroken.push(other);
-                }
-            }
-        }
-        unbroken
-    }
-
-    fn unbroken_cycles(&mut self, ports: &Ports, plan: &Plan, catalog: &mut Catalog<'_>) -> Vec<Case> {
+    fn unbroken_cycles(
+        &mut self,
+        (ports, resume): &mut (Ports, u32),
+        plan: &Plan,
+        catalog: &mut Catalog<'_>,
+    ) -> Vec<Case> {
         let (rules, index) = self.rules_for(ports);
-        let (segments, _) = self.segments(ports, plan, catalog, u64::MAX);
-        let mut search = Search::new(ports, &segments, rules, &mut self.summaries[index], self.limit);
+        // Where the steps do not reach every entry, some are left for finding cycles to show.
+        let (segments, whole) = self.segments(ports, plan, catalog, self.steps_left() / 2);
+        let total = if rules.custom { self.limit.round } else { self.steps_left() };
+        let limit = Steps { total, ..self.limit };
+        let mut search = Search::new(ports, &segments, rules, &mut self.summaries[index], limit);
         search.relaxed = self.relaxed;
         let (mut traces, all) =
-            if rules.custom { search.list(CUSTOM_CYCLES) } else { (search.unbroken(), true) };
+            if rules.custom { search.list(CUSTOM_CYCLES) } else { (search.unbroken(resume), true) };
         (self.steps, self.relaxed, self.incomplete) = (self.steps + search.steps, search.relaxed, !all);
         if rules.custom {
             self.keep_allowed(ports, &mut traces, plan, catalog);
@@ -306,10 +247,11 @@ impl<'a> Cycles<'a> {
                 trace.iter().flat_map(|(segment, _)| [(true, name(segment.from)), (false, name(segment.to))]);
             ends.fold(false, |new, end| seen.insert(end) | new)
         });
-        self.walks(ports, &traces, plan, catalog)
-            .into_iter()
-            .map(|walk| self.case(walk, None, catalog))
-            .collect()
+        let walks = self.walks(ports, &traces, plan, catalog);
+        if !whole {
+            self.steps = self.steps.max(self.limit.total);
+        }
+        walks.into_iter().map(|walk| self.case(walk, None, catalog)).collect()
     }
 
     /// Asks the checker about each shape of cycle once.
@@ -347,9 +289,9 @@ impl Oracle for Cycles<'_> {
 
     fn unbroken(&mut self, plan: &Plan, catalog: &mut Catalog<'_>) -> Vec<Case> {
         let mut cases = self.unbroken_harms(plan, catalog);
-        let graphs = std::mem::take(&mut self.graphs);
-        for ports in &graphs {
-            cases.extend(self.unbroken_cycles(ports, plan, catalog));
+        let mut graphs = std::mem::take(&mut self.graphs);
+        for graph in &mut graphs {
+            cases.extend(self.unbroken_cycles(graph, plan, catalog));
         }
         self.graphs = graphs;
         cases
@@ -363,6 +305,7 @@ impl Oracle for Cycles<'_> {
 
     fn allows(&mut self, case: &Case, plan: &Plan, catalog: &Catalog<'_>) -> bool {
         self.steps += case.walk.hops.iter().map(|hop| hop.path.len() as u64).sum::<u64>();
+        self.steps += case.run.as_ref().map_or(0, Run::steps);
         let summaries = &mut self.summaries[usize::from(case.walk.rules != self.rules)];
         case.walk.allowed(self.skeleton, plan, catalog, summaries)
             && case.run.as_ref().is_none_or(|run| self.judge.allows(run, Rule::Forbid, plan, catalog))
@@ -374,5 +317,24 @@ impl Oracle for Cycles<'_> {
 
     fn steps(&self) -> u64 {
         self.steps
+    }
+
+    fn is_spent(&self) -> bool {
+        self.steps >= self.limit.total && !self.graphs.is_empty()
+    }
+
+    /// The accesses that the text cannot make `SeqCst` get a further search, which may find fences for them.
+    fn retreat(&mut self, catalog: &mut Catalog<'_>) -> Vec<Choice> {
+        let mut choices = self.seq_cst(catalog);
+        // Under another model `SeqCst` may not be enough.
+        self.incomplete |= self.rules.custom;
+        if std::mem::replace(&mut self.retreated, true) || choices.iter().all(|&(_, expressible)| expressible)
+        {
+            self.graphs.clear();
+        } else {
+            choices.retain(|&(_, expressible)| expressible);
+            self.limit.total = self.steps + self.limit.total / 2;
+        }
+        choices.into_iter().map(|(choice, _)| choice).collect()
     }
 }

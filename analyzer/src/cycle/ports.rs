@@ -13,6 +13,9 @@ use crate::target::Operation;
 /// Beyond this many, a library's plain locations are taken for one, which can only ask for more order.
 const DISTINCT_DATA: usize = 64;
 
+/// The most pairs of an exit and an entry on one object that are looked at.
+const MOST_PAIRS: usize = 2_000_000;
+
 /// The part that an access plays in a cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum End {
@@ -123,6 +126,8 @@ pub(super) struct Ports {
     /// For each stop, the exits that it belongs to.
     pub exits_at: Vec<Vec<u32>>,
     pub resources: u32,
+    /// False where there are too many pairs of ports to connect any.
+    pub connected: bool,
 }
 
 impl Ports {
@@ -162,14 +167,30 @@ impl Ports {
         contexts.sort_by_key(|context| context.1);
         let contexts: Vec<Context> = contexts.into_iter().map(|context| context.0).collect();
         let [entries, exits] = sides;
-        let mut ports =
-            Self { subject, entries, exits, exits_at: vec![Vec::new(); skeleton.stops.len()], resources: 0 };
+        let mut ports = Self {
+            subject,
+            entries,
+            exits,
+            exits_at: vec![Vec::new(); skeleton.stops.len()],
+            resources: 0,
+            connected: false,
+        };
         ports.claim_threads(concurrency, &contexts);
         ports.connect(skeleton.program, concurrency, &contexts);
         for (number, exit) in (0..).zip(&ports.exits).filter(|(_, exit)| !exit.connections.is_empty()) {
             exit.stops.iter().for_each(|&stop| ports.exits_at[stop as usize].push(number));
         }
         ports
+    }
+
+    /// The stops at which a cycle can enter or leave a thread, some more than once.
+    pub fn communicating(&self) -> impl Iterator<Item = StopId> {
+        let ports = self
+            .entries
+            .iter()
+            .chain(&self.exits)
+            .filter(|port| !self.connected || !port.connections.is_empty());
+        ports.flat_map(|port| &port.stops).copied()
     }
 
     fn claim_threads(&mut self, concurrency: &Concurrency, contexts: &[Context]) {
@@ -190,6 +211,11 @@ impl Ports {
         let mut groups = FxHashMap::<Option<Cell>, Vec<u32>>::default();
         for (number, entry) in (0..).zip(&self.entries) {
             groups.entry(outermost(entry.cell)).or_default().push(number);
+        }
+        let pairs = self.exits.iter().filter_map(|exit| groups.get(&outermost(exit.cell))).map(Vec::len);
+        self.connected = pairs.sum::<usize>() <= MOST_PAIRS;
+        if !self.connected {
+            return;
         }
         let (mut meetings, mut cells) = (FxHashMap::default(), FxHashMap::default());
         for (exit, from) in (0..).zip(&mut self.exits) {

@@ -15,7 +15,22 @@ use super::summary::{Summaries, Summary};
 use crate::target::Target;
 
 /// How many long cycles to take from one start before the plan is repaired.
-const PER_START: usize = 4;
+const PER_START: usize = 8;
+
+/// What keeping a state or a hop of a cycle is charged, so that steps bound memory too.
+const STATE_STEPS: u64 = 16;
+
+/// No model is asked about a longer cycle: its execution would have too many events.
+const MOST_HOPS: u16 = 1024;
+
+/// The limits of the search for cycles.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Steps {
+    /// For strictly critical cycles under one plan.
+    pub round: u64,
+    /// For everything.
+    pub total: u64,
+}
 
 /// A cycle: each segment, with the link to the next.
 pub(super) type Trace = Vec<(Segment, Link)>;
@@ -32,6 +47,13 @@ struct State {
     locks: Locks,
     /// The previous state, and the step from it.
     step: Option<(usize, Segment, Link)>,
+}
+
+impl State {
+    fn at(entry: u32, resources: u32) -> Self {
+        let used = SmallVec::from_elem(0, resources.div_ceil(64) as usize);
+        Self { entry, summary: Summaries::EMPTY, hops: 0, segments: 0, used, locks: Locks(0), step: None }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,7 +76,7 @@ pub(super) struct Search<'a> {
     /// Entries through which all cycles have been seen.
     done: Vec<bool>,
     pub steps: u64,
-    limit: u64,
+    limit: Steps,
     /// Whether cycles may repeat threads and cells.
     pub relaxed: bool,
     /// Whether a path was cut off at the goal's length.
@@ -67,32 +89,61 @@ impl<'a> Search<'a> {
         from: &'a [Vec<Segment>],
         rules: Rules,
         summaries: &'a mut Summaries,
-        limit: u64,
+        limit: Steps,
     ) -> Self {
         let mut into = vec![Vec::new(); ports.exits.len()];
         from.iter().flatten().for_each(|segment| into[segment.exit as usize].push(*segment));
         let done = vec![false; from.len()];
-        Self { ports, rules, summaries, from, into, done, steps: 0, limit, relaxed: false, cut_off: false }
+        let steps = from.iter().map(|segments| segments.len() as u64).sum();
+        Self { ports, rules, summaries, from, into, done, steps, limit, relaxed: false, cut_off: false }
     }
 
-    /// Unbroken cycles of two segments if there are any, and else longer ones. Empty only if there is none.
-    pub fn unbroken(&mut self) -> Vec<Trace> {
-        let (starts, mut found) = (self.starts(), Vec::new());
+    /// Whether the steps ran out, so that cycles may have been missed.
+    pub fn is_spent(&self) -> bool {
+        self.steps > self.limit.total
+    }
+
+    /// Unbroken cycles of two segments if there are any, and else longer ones, from the entry `resume` on,
+    /// which is moved to where the search stopped. Empty only if there is none, or the search is spent.
+    pub fn unbroken(&mut self, resume: &mut u32) -> Vec<Trace> {
+        let (mut starts, mut found) = (self.starts(), Vec::new());
         for &start in &starts {
             self.explore(start, Goal::Short, usize::MAX, &mut found);
         }
         if !found.is_empty() {
             return found;
         }
+        let (behind, before) = (starts.partition_point(|start| start < resume), self.steps);
+        starts.rotate_left(behind);
         for start in starts {
-            let wanted = found.len() + PER_START;
-            if !self.explore(start, Goal::Any, wanted, &mut found) && found.len() < wanted {
-                self.relaxed = true;
-                self.explore(start, Goal::Any, wanted, &mut found);
+            if !found.is_empty() && self.steps - before > self.limit.round {
+                *resume = start;
+                break;
             }
+            self.some_long_cycles(start, PER_START, &mut found);
             self.done[start as usize] = true;
         }
         found
+    }
+
+    /// For each entry that is on an unbroken cycle, short ones through it.
+    pub fn sample(&mut self) -> Vec<Trace> {
+        let (mut starts, mut found) = (self.starts(), Vec::new());
+        starts.retain(|&start| {
+            let known = found.len();
+            self.explore(start, Goal::Short, usize::MAX, &mut found);
+            found.len() == known
+        });
+        starts.into_iter().for_each(|start| self.some_long_cycles(start, 1, &mut found));
+        found
+    }
+
+    fn some_long_cycles(&mut self, start: u32, most: usize, found: &mut Vec<Trace>) {
+        let known = found.len();
+        if !self.explore(start, Goal::Any, known + most, found) && found.len() == known && !self.is_spent() {
+            self.relaxed = true;
+            self.explore(start, Goal::Any, known + most, found);
+        }
     }
 
     /// Unbroken cycles, shortest first, and whether these are all.
@@ -141,53 +192,54 @@ impl<'a> Search<'a> {
 
     /// Adds cycles through `start` to `found`. False if it stopped at `wanted` or ran out of steps.
     fn explore(&mut self, start: u32, goal: Goal, wanted: usize, found: &mut Vec<Trace>) -> bool {
+        if self.is_spent() {
+            return false;
+        }
         let (ports, segments) = (self.ports, self.from);
+        self.steps += segments.len() as u64;
         let suffixes = if goal == Goal::Short { Vec::new() } else { self.suffixes(start) };
-        let closings = self.closings(start);
-        let used =
-            SmallVec::from_elem(0, if self.relaxed { 0 } else { ports.resources.div_ceil(64) as usize });
-        let first = State {
-            entry: start,
-            summary: Summaries::EMPTY,
-            hops: 0,
-            segments: 0,
-            used,
-            locks: Locks(0),
-            step: None,
-        };
+        let first = State::at(start, if self.relaxed { 0 } else { ports.resources });
         if goal != Goal::Short && !self.can_stay_allowed(&first, &suffixes) {
             return true;
         }
+        let closings = self.closings(start);
+        let limit = match goal {
+            Goal::Any if !self.relaxed => self.limit.total.min(self.steps + self.limit.round),
+            _ => self.limit.total,
+        };
         let (mut states, mut kept) = (vec![first], vec![Vec::<usize>::new(); segments.len()]);
         let mut index = 0;
-        while index < states.len() {
-            let state = states[index].clone();
-            if !matches!(goal, Goal::Every(hops) if hops != state.hops + 1) {
-                self.close(&states, index, &closings[state.entry as usize], goal, found);
-            }
-            let exhausted =
-                self.steps > self.limit && goal != Goal::Short && (goal != Goal::Any || !self.relaxed);
-            if found.len() >= wanted || exhausted {
-                return false;
-            }
-            let last = matches!((goal, state.hops), (Goal::Short, 1)) || goal == Goal::Every(state.hops + 1);
-            for segment in if last && (goal == Goal::Short || self.cut_off) {
-                &[]
+        while let Some(&State { entry, hops, .. }) = states.get(index) {
+            let last = matches!((goal, hops), (Goal::Short, 1)) || goal == Goal::Every(hops + 1);
+            let onward = if last && (goal == Goal::Short || self.cut_off) {
+                &[][..]
             } else {
-                segments[state.entry as usize].as_slice()
-            } {
+                &segments[entry as usize]
+            };
+            if hops == MOST_HOPS {
+                self.steps = self.steps.max(self.limit.total + 1);
+            }
+            for segment in onward {
                 for connection in &ports.exits[segment.exit as usize].connections {
                     let Some(next) = self.extend(&states, index, segment, connection, goal, &suffixes) else {
                         continue;
                     };
                     self.cut_off |= last;
-                    if !last
-                        && (matches!(goal, Goal::Every(_))
-                            || self.is_new(&next, &states, &kept[next.entry as usize]))
+                    let arrives = next.entry as usize;
+                    if last
+                        || !(matches!(goal, Goal::Every(_)) || self.is_new(&next, &states, &kept[arrives]))
                     {
-                        kept[next.entry as usize].push(states.len());
-                        states.push(next);
+                        continue;
                     }
+                    self.steps += STATE_STEPS;
+                    kept[arrives].push(states.len());
+                    states.push(next);
+                    if !matches!(goal, Goal::Every(length) if length != hops + 2) {
+                        self.close(&states, &closings[arrives], goal, found);
+                    }
+                }
+                if found.len() >= wanted || self.steps > limit {
+                    return false;
                 }
             }
             index += 1;
@@ -207,15 +259,15 @@ impl<'a> Search<'a> {
         closings
     }
 
+    /// Closes the path of the latest state.
     fn close(
         &mut self,
         states: &[State],
-        index: usize,
         closings: &[(Segment, Connection)],
         goal: Goal,
         found: &mut Vec<Trace>,
     ) {
-        let mut cycles: Vec<Trace> = Vec::new();
+        let (index, mut cycles) = (states.len() - 1, Vec::<Trace>::new());
         for (segment, connection) in closings {
             let summary = self.summary(&states[index], segment, connection);
             if !self.summaries.forbids(summary)
@@ -227,6 +279,7 @@ impl<'a> Search<'a> {
                 let mut trace: Trace = steps.map(|(_, segment, link)| (segment, link)).collect();
                 trace.reverse();
                 trace.push((*segment, connection.link));
+                self.steps += STATE_STEPS * trace.len() as u64;
                 cycles.push(trace);
             }
         }
@@ -265,7 +318,7 @@ impl<'a> Search<'a> {
     }
 
     fn summary(&mut self, state: &State, segment: &Segment, connection: &Connection) -> Summary {
-        self.steps += 1;
+        self.steps += 1 + state.used.len() as u64 / 4;
         let (stretch, link) =
             (self.summaries.then(state.summary, segment.summary), self.summaries.link(connection.link));
         self.summaries.then(stretch, link)
@@ -321,7 +374,7 @@ impl<'a> Search<'a> {
     }
 
     fn is_new(&mut self, state: &State, states: &[State], rivals: &[usize]) -> bool {
-        self.steps += rivals.len() as u64 / 4;
+        self.steps += rivals.len() as u64;
         !rivals.iter().map(|&rival| &states[rival]).any(|rival| {
             self.summaries.is_weaker(rival.summary, state.summary)
                 && rival.segments >= state.segments
@@ -343,6 +396,7 @@ impl<'a> Search<'a> {
         let mut from_exit = vec![Vec::new(); self.into.len()];
         let mut work = std::collections::VecDeque::from([(start, Summaries::EMPTY)]);
         while let Some((entry, suffix)) = work.pop_front() {
+            self.steps += self.ports.entries[entry as usize].connections.len() as u64;
             for connection in &self.ports.entries[entry as usize].connections {
                 let link = self.summaries.link(connection.link);
                 let suffix = self.summaries.then(link, suffix);

@@ -3,6 +3,7 @@
 use super::concurrency::{Concurrency, Locks};
 use super::passage::{Passage, Stepper, View};
 use super::ports::{End, Ports, Subject};
+use super::shortcuts::Shortcuts;
 use super::skeleton::{Cell, Point, PointId, Skeleton, Stop, StopId};
 use super::summary::{Summaries, Summary};
 use crate::event::Ordering;
@@ -38,6 +39,9 @@ struct Visit {
 
 const NONE: u32 = u32::MAX;
 
+/// What keeping a segment is charged, so that steps bound memory too.
+const SEGMENT_STEPS: u64 = 8;
+
 /// Which paths count.
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
@@ -64,6 +68,8 @@ pub(super) struct Paths<'a> {
     skeleton: &'a Skeleton<'a>,
     concurrency: &'a Concurrency,
     stepper: Stepper<'a>,
+    /// With these, paths have gaps and serve only for their strength.
+    pub shortcuts: Option<&'a Shortcuts>,
     views: Vec<Option<View>>,
     visits: Vec<Visit>,
     /// The latest visit to each point.
@@ -74,7 +80,7 @@ pub(super) struct Paths<'a> {
 impl<'a> Paths<'a> {
     pub fn new(skeleton: &'a Skeleton<'a>, concurrency: &'a Concurrency, stepper: Stepper<'a>) -> Self {
         let (views, latest) = (vec![None; skeleton.stops.len()], vec![NONE; skeleton.points.len()]);
-        Self { skeleton, concurrency, stepper, views, visits: Vec::new(), latest, steps: 0 }
+        Self { skeleton, concurrency, stepper, shortcuts: None, views, visits: Vec::new(), latest, steps: 0 }
     }
 
     fn view(&mut self, stop: StopId) -> View {
@@ -133,10 +139,7 @@ impl<'a> Paths<'a> {
                 }
                 other => passage = self.stepper.pass(passage, other, entry),
             }
-            self.spread(
-                point,
-                Visit { point, passage, locks, from, length: length + 1, parent: visit, rival: NONE },
-            );
+            self.spread(Visit { point, passage, locks, from, length, parent: visit, rival: NONE });
         }
         self.steps += index as u64;
     }
@@ -148,24 +151,34 @@ impl<'a> Paths<'a> {
         for &from in sources {
             let (point, view) = (self.skeleton.stop(from).point, self.view(from));
             let (passage, locks) = (self.stepper.leave(&view, entry), self.concurrency.held(point).0);
-            self.spread(point, Visit { point, passage, locks, from, length: 2, parent: NONE, rival: NONE });
+            self.spread(Visit { point, passage, locks, from, length: 1, parent: NONE, rival: NONE });
         }
     }
 
-    fn spread(&mut self, from: PointId, mut visit: Visit) {
-        'successors: for &point in self.skeleton.next(from) {
-            let mut rival = self.latest[point as usize];
-            (visit.point, visit.rival) = (point, rival);
-            while rival != NONE {
-                let known = &self.visits[rival as usize];
-                if known.passage & !visit.passage == 0 && known.locks & !visit.locks == 0 {
-                    continue 'successors;
-                }
-                rival = known.rival;
+    /// Goes on from the point of a visit.
+    fn spread(&mut self, visit: Visit) {
+        let (skeleton, shortcuts) = (self.skeleton, self.shortcuts);
+        let mut step = |point, length| self.add(Visit { point, length: visit.length + length, ..visit });
+        match shortcuts {
+            Some(shortcuts) => {
+                shortcuts.from(visit.point).iter().for_each(|&(point, length)| step(point, length))
             }
-            self.latest[point as usize] = self.visits.len() as u32;
-            self.visits.push(visit);
+            None => skeleton.next(visit.point).iter().for_each(|&point| step(point, 1)),
         }
+    }
+
+    /// Keeps a visit, unless one to its point is as weak.
+    fn add(&mut self, visit: Visit) {
+        let latest = self.latest[visit.point as usize];
+        let mut rival = latest;
+        while let Some(known) = self.visits.get(rival as usize) {
+            if known.passage & !visit.passage == 0 && known.locks & !visit.locks == 0 {
+                return;
+            }
+            rival = known.rival;
+        }
+        self.latest[visit.point as usize] = self.visits.len() as u32;
+        self.visits.push(Visit { rival: latest, ..visit });
     }
 
     /// Whether two stops are atomic accesses to what is surely one cell.
@@ -237,6 +250,7 @@ impl<'a> Paths<'a> {
             self.follow(sources, limits, &wanted, &mut report);
         }
         let mut segments: Vec<Segment> = found.into_iter().flatten().collect();
+        self.steps += ports.exits.len() as u64 / 4 + SEGMENT_STEPS * segments.len() as u64;
         segments.sort_by_key(|segment| segment.length);
         segments
     }

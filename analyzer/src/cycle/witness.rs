@@ -4,7 +4,7 @@ use super::family;
 use super::ports::Link;
 use super::skeleton::{Cell, Point, PointId, Skeleton, Stop};
 use super::walk::{Hop, Walk};
-use crate::analysis::{Cycle, CycleAccess, Edge};
+use super::{Cycle, CycleAccess, Edge};
 use crate::event::{Event, Kind, Marks, Ordering, Site};
 use crate::execution::Execution;
 use crate::flow::{AccessKind, Step, Stored};

@@ -11,7 +11,7 @@ use super::node::{Op, ValueId};
 use super::program::{Allocation, Format, Location, Role};
 use super::snapshot::Snapshot;
 use super::view::{EventId, Slot, View};
-use crate::analysis::Edge;
+use crate::cycle::Edge;
 use crate::event::{Fence, Ordering};
 use crate::source::{Error, Span};
 

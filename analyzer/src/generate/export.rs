@@ -5,7 +5,7 @@ use super::document::Document;
 use super::edge::{Annotation, Communication, Direction, Edge, End, Form, Link, Locations, Reach, Update};
 use super::layout::Layout;
 use super::ring::Ring;
-use crate::analysis::{self, Cycle, CycleAccess};
+use crate::cycle::{self, Cycle, CycleAccess};
 use crate::event::Ordering;
 use crate::flow::AccessKind;
 use crate::source::Error;
@@ -24,11 +24,11 @@ pub fn export(cycle: &Cycle) -> Result<Export, Error> {
     let count = cycle.accesses.len();
     let leaves_thread = |at: usize| {
         let (access, next) = (&cycle.accesses[at], &cycle.accesses[(at + 1) % count]);
-        access.edge != analysis::Edge::Po && access.thread != next.thread
+        access.edge != cycle::Edge::Po && access.thread != next.thread
     };
     let last = (0..count).rfind(|&at| leaves_thread(at));
     let last = last.ok_or_else(|| Error::new("a cycle within one thread has no litmus test"))?;
-    let program_orders = cycle.accesses.iter().filter(|access| access.edge == analysis::Edge::Po).count();
+    let program_orders = cycle.accesses.iter().filter(|access| access.edge == cycle::Edge::Po).count();
     let locations = if program_orders > 1 { Locations::Different } else { Locations::Same };
 
     let order: Vec<usize> = (1..=count).map(|step| (last + step) % count).collect();
@@ -42,7 +42,7 @@ pub fn export(cycle: &Cycle) -> Result<Export, Error> {
         }
         let reach = if leaves_thread(at) { Reach::External } else { Reach::Internal };
         let link = match (access.edge, source.direction, target.direction) {
-            (analysis::Edge::Po, ..) => Link::Po(locations),
+            (cycle::Edge::Po, ..) => Link::Po(locations),
             (_, Direction::Write, Direction::Read) => Link::Communication(Communication::Rf, reach),
             (_, Direction::Write, Direction::Write) => Link::Communication(Communication::Co, reach),
             (_, Direction::Read, Direction::Write) => Link::Communication(Communication::Fr, reach),
@@ -75,7 +75,7 @@ pub fn export(cycle: &Cycle) -> Result<Export, Error> {
 
 /// Where the cycle enters an access and where it leaves it. They differ for an update that is entered
 /// at its read.
-fn ends(access: &CycleAccess, arrival: analysis::Edge) -> (End, End) {
+fn ends(access: &CycleAccess, arrival: cycle::Edge) -> (End, End) {
     let end = |direction, form, ordering| {
         let annotation =
             Some(Annotation { form, ordering }).filter(|&annotation| annotation != Annotation::DEFAULT);
@@ -89,7 +89,7 @@ fn ends(access: &CycleAccess, arrival: analysis::Edge) -> (End, End) {
     let (read, write) = (half(Direction::Read, Ordering::Acquire), half(Direction::Write, Ordering::Release));
     match (access.kind, arrival) {
         (AccessKind::Load, _) => (read, read),
-        (AccessKind::Update, analysis::Edge::Po | analysis::Edge::Rf) => (read, write),
+        (AccessKind::Update, cycle::Edge::Po | cycle::Edge::Rf) => (read, write),
         (AccessKind::Update, _) => {
             let whole = end(Direction::Write, Form::Atomic, access.ordering.join(Ordering::Relaxed));
             (whole, whole)

@@ -11,9 +11,9 @@ use rustc_hash::FxHashSet;
 use super::Harm;
 use super::handover::ends;
 use super::view::{Direction, REACH, View};
-use crate::analysis::Lint;
 use crate::event::Ordering;
 use crate::flow::{Access, AccessKind, LocationId, LocationKind, NodeId, Step, Stored};
+use crate::lint::Lint;
 
 /// A write, and a later read of another location that the thread branches on.
 struct Side<'p> {

@@ -7,8 +7,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Harm;
 use super::handover::{Giving, Reliance, Taking, ends, givings, lets_go, takings};
 use super::view::View;
-use crate::analysis::Lint;
 use crate::flow::{AccessKind, LocationId, NodeId, Stored};
+use crate::lint::Lint;
 
 /// The halves that go through one family of atomics.
 #[derive(Default)]

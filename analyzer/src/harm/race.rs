@@ -6,8 +6,8 @@ use rustc_hash::FxHashSet;
 
 use super::Harm;
 use super::view::{Direction, View};
-use crate::analysis::Lint;
 use crate::flow::{AccessKind, LocationId, NodeId, Program, Step};
+use crate::lint::Lint;
 
 /// One race for each location of a single cell that has any.
 pub fn races(program: &Program) -> Vec<Harm> {

@@ -7,9 +7,9 @@ use rustc_hash::FxHashSet;
 use super::Harm;
 use super::handover::ends;
 use super::view::{Direction, View};
-use crate::analysis::Lint;
 use crate::event::Ordering;
 use crate::flow::{Access, AccessKind, NodeId, Step};
+use crate::lint::Lint;
 
 struct Half<'p> {
     counter: &'p Access,

@@ -23,12 +23,14 @@ pub struct Results {
 }
 
 impl Results {
-    /// Counts an execution with this final state, and returns whether it satisfies the proposition.
+    /// Counts executions with this final state, and returns whether it satisfies the proposition.
     /// Returns `None`, and counts nothing, if the test's filter rejects it.
-    pub fn record(&mut self, test: &Test, value_of: impl Fn(Cell) -> Value) -> Option<bool> {
+    pub fn record(&mut self, test: &Test, executions: u64, value_of: impl Fn(Cell) -> Value) -> Option<bool> {
         let holds = test.judge(&value_of)?;
-        *(if holds { &mut self.positive } else { &mut self.negative }) += 1;
-        *self.states.entry(test.state(&value_of)).or_default() += 1;
+        let total = if holds { &mut self.positive } else { &mut self.negative };
+        for count in [total, self.states.entry(test.state(&value_of)).or_default()] {
+            *count = count.saturating_add(executions);
+        }
         Some(holds)
     }
 
@@ -184,7 +186,7 @@ impl Test {
         }
     }
 
-    pub fn cell_name(&self, cell: Cell) -> String {
+    fn cell_name(&self, cell: Cell) -> String {
         match cell {
             Cell::Register { thread, register } => {
                 format!("{thread}:{}", self.threads[thread].registers[register.index()].name)

@@ -23,7 +23,7 @@ use self::memory::Names;
 use self::messages::{Messages, Rules};
 use self::search::{Found, Search};
 pub use self::trace::{Step, Trace};
-use crate::analysis::Cycle;
+use crate::cycle::Cycle;
 use crate::generate::{self, Export};
 use crate::ir::{Program, Value};
 use crate::litmus::{self, Results, Test};

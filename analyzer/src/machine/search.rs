@@ -125,7 +125,7 @@ impl Search<'_> {
             return;
         }
         let singled_out = self.test.condition.quantifier != Quantifier::Forall;
-        if found.results.record(self.test, value_of) == Some(singled_out) && found.witness.is_none() {
+        if found.results.record(self.test, 1, value_of) == Some(singled_out) && found.witness.is_none() {
             let path = std::iter::successors(Some(&visits[last]), |visit| Some(&visits[visit.arrival?.0]));
             let step = |visit: &Visit<M>| Step {
                 action: trace::action(visit.arrival.map(|(_, thread, label)| (thread, label)), self.names),

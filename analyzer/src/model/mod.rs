@@ -110,10 +110,10 @@ pub static AARCH64: BuiltIn = BuiltIn::new("aarch64", aarch64::axioms, WEAK);
 pub static RISCV: BuiltIn = BuiltIn::new("riscv", riscv::axioms, WEAK);
 pub static SC: BuiltIn = BuiltIn::new("sc", sc::axioms, IN_ORDER);
 pub static COH: BuiltIn = BuiltIn::new("coh", coh::axioms, WEAK);
-pub static STRONG_COH: BuiltIn = BuiltIn::new("strong-coh", strong_coh::axioms, IN_ORDER);
+static STRONG_COH: BuiltIn = BuiltIn::new("strong-coh", strong_coh::axioms, IN_ORDER);
 pub static RA: BuiltIn = BuiltIn::new("ra", ra::axioms, IN_ORDER);
-pub static SRA: BuiltIn = BuiltIn::new("sra", sra::axioms, IN_ORDER);
-pub static JAVA_PLAIN: BuiltIn =
+static SRA: BuiltIn = BuiltIn::new("sra", sra::axioms, IN_ORDER);
+static JAVA_PLAIN: BuiltIn =
     BuiltIn::new("java-plain", java_plain::axioms, Guarantees { coherent: false, ..IN_ORDER });
 
 pub static ALL: [&BuiltIn; 13] =

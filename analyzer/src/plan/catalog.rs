@@ -91,6 +91,12 @@ impl Plan {
         plan
     }
 
+    /// Whether every choice of the other plan is in this one.
+    #[cfg(any(feature = "explore", feature = "litmus"))]
+    pub fn includes(&self, other: &Self) -> bool {
+        (0..).map(Slot).zip(&other.options).all(|(slot, options)| options & !self.options(slot) == 0)
+    }
+
     /// Whether any option of the slot is chosen.
     pub fn uses(&self, slot: Slot) -> bool {
         self.options(slot) != 0
@@ -297,7 +303,7 @@ impl<'a> Catalog<'a> {
     }
 
     /// The slot of the load that an address depends on. Any other slot stands for itself.
-    pub(super) fn anchor(&self, slot: Slot) -> Slot {
+    pub fn anchor(&self, slot: Slot) -> Slot {
         match self.holders[slot.0 as usize] {
             Holder::Address { load, .. } => self.slots[&Key::Load(load)],
             _ => slot,

@@ -4,6 +4,9 @@
 //! by branch and bound, with a feasible solution of the dual as the lower bound. When the steps run
 //! out, the result still meets every clause and has no spare element.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 use rustc_hash::FxHashMap;
 
 pub(super) struct Cover {
@@ -43,12 +46,14 @@ impl Cover {
         let mut in_start = vec![false; self.prices.len()];
         start.iter().for_each(|&element| in_start[element as usize] = true);
         let mut solved = Solved { elements: Vec::new(), exact: true };
+        // Parts share no element, so they can share the table of their numbers.
+        let mut locals = vec![usize::MAX; self.prices.len()];
         for clauses in self.parts() {
             if let Some(known) = self.solved.get(&clauses) {
                 solved.elements.extend(known);
                 continue;
             }
-            let part = Part::new(&clauses, self);
+            let part = Part::new(&clauses, self, &mut locals);
             let mut best = part.pruned(
                 (0..part.names.len()).filter(|&local| in_start[part.names[local] as usize]).collect(),
             );
@@ -67,11 +72,7 @@ impl Cover {
     fn parts(&self) -> Vec<Vec<u32>> {
         let mut leaders: Vec<usize> = (0..self.prices.len()).collect();
         for clause in &self.clauses {
-            let first = leader(&mut leaders, clause[0] as usize);
-            for &element in &clause[1..] {
-                let other = leader(&mut leaders, element as usize);
-                leaders[other] = first;
-            }
+            unite(&mut leaders, clause.iter().map(|&element| element as usize));
         }
         let mut parts = vec![Vec::new(); self.prices.len()];
         for (index, clause) in (0..).zip(&self.clauses) {
@@ -80,6 +81,11 @@ impl Cover {
         parts.retain(|part| !part.is_empty());
         parts
     }
+}
+
+fn unite(leaders: &mut [usize], mut elements: impl Iterator<Item = usize>) {
+    let Some(first) = elements.next().map(|first| leader(leaders, first)) else { return };
+    elements.for_each(|element| leaders[leader(leaders, element)] = first);
 }
 
 fn leader(leaders: &mut [usize], mut element: usize) -> usize {
@@ -100,10 +106,9 @@ struct Part {
 }
 
 impl Part {
-    fn new(clauses: &[u32], cover: &Cover) -> Self {
+    fn new(clauses: &[u32], cover: &Cover, locals: &mut [usize]) -> Self {
         let mut part =
             Self { names: Vec::new(), prices: Vec::new(), clauses: Vec::new(), members: Vec::new() };
-        let mut locals = vec![usize::MAX; cover.prices.len()];
         for (index, &clause) in clauses.iter().enumerate() {
             let mut elements = Vec::new();
             for &name in &cover.clauses[clause as usize] {
@@ -129,7 +134,7 @@ impl Part {
     fn pruned(&self, mut elements: Vec<usize>) -> Vec<usize> {
         let mut hits = vec![0_u32; self.clauses.len()];
         elements.iter().flat_map(|&element| &self.members[element]).for_each(|&clause| hits[clause] += 1);
-        elements.sort_by_key(|&element| (std::cmp::Reverse(self.prices[element]), element));
+        elements.sort_by_key(|&element| (Reverse(self.prices[element]), element));
         elements.retain(|&element| {
             let spare = self.members[element].iter().all(|&clause| hits[clause] > 1);
             if spare {
@@ -144,15 +149,23 @@ impl Part {
     fn greedy(&self, allowed: &[bool]) -> Vec<usize> {
         let mut gains: Vec<u64> = self.members.iter().map(|clauses| clauses.len() as u64).collect();
         let (mut met, mut chosen) = (vec![false; self.clauses.len()], Vec::new());
-        let mut open: Vec<usize> = (0..self.prices.len()).filter(|&element| allowed[element]).collect();
-        while let Some(&best) = open.iter().min_by_key(|&&element| self.prices[element] / gains[element]) {
+        let mut open: BinaryHeap<_> = (0..self.prices.len())
+            .filter(|&element| allowed[element])
+            .map(|element| Reverse((0, element)))
+            .collect();
+        // Rates only rise, so an element is the best if its rate is still the one that it was queued with.
+        while let Some(Reverse((queued, best))) = open.pop() {
+            let Some(rate) = self.prices[best].checked_div(gains[best]) else { continue };
+            if rate > queued {
+                open.push(Reverse((rate, best)));
+                continue;
+            }
             chosen.push(best);
             for &clause in &self.members[best] {
                 if !std::mem::replace(&mut met[clause], true) {
                     self.clauses[clause].iter().for_each(|&element| gains[element] -= 1);
                 }
             }
-            open.retain(|&element| gains[element] > 0);
         }
         self.pruned(chosen)
     }
@@ -183,7 +196,8 @@ impl Part {
         }
         let kept = |clause: &Vec<usize>| clause.iter().copied().filter(|&element| allowed[element]).collect();
         let clauses: Vec<Vec<usize>> = self.clauses.iter().map(kept).collect();
-        let mut search = Search { prices: &self.prices, steps_left, residual: self.prices.clone() };
+        let (residual, leaders) = (self.prices.clone(), vec![0; self.prices.len()]);
+        let mut search = Search { prices: &self.prices, steps_left, residual, leaders };
         if let Some((_, elements)) = search.below(clauses, self.cost(best)) {
             *best = elements;
         }
@@ -201,6 +215,8 @@ struct Search<'a> {
     steps_left: &'a mut u64,
     /// What is left of each price after the latest lower bound.
     residual: Vec<u64>,
+    /// Room for telling parts apart.
+    leaders: Vec<usize>,
 }
 
 impl Search<'_> {
@@ -237,17 +253,12 @@ impl Search<'_> {
 
     /// The same, for clauses that a choice may have split into independent parts.
     fn below_in_parts(&mut self, clauses: Vec<Vec<usize>>, limit: u64) -> Option<(u64, Vec<usize>)> {
-        let mut leaders: Vec<usize> = (0..self.prices.len()).collect();
-        for clause in &clauses {
-            let first = leader(&mut leaders, clause[0]);
-            for &element in &clause[1..] {
-                let other = leader(&mut leaders, element);
-                leaders[other] = first;
-            }
-        }
+        let leaders = &mut self.leaders;
+        clauses.iter().flatten().for_each(|&element| leaders[element] = element);
+        clauses.iter().for_each(|clause| unite(leaders, clause.iter().copied()));
         let mut parts = std::collections::BTreeMap::<usize, Vec<Vec<usize>>>::new();
         for clause in clauses {
-            parts.entry(leader(&mut leaders, clause[0])).or_default().push(clause);
+            parts.entry(leader(leaders, clause[0])).or_default().push(clause);
         }
         let mut parts: Vec<_> = parts.into_values().collect();
         if parts.len() <= 1 {

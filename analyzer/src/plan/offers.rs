@@ -52,6 +52,14 @@ impl Catalog<'_> {
         offers.iter().find(|offer| offer.0 == choice).map_or(0, |offer| offer.1)
     }
 
+    /// The choice of `SeqCst` for an ordering that has less, and whether the text can take it.
+    pub fn seq_cst(&mut self, slot: Slot) -> Option<(Choice, bool)> {
+        let mut choices = Vec::new();
+        self.offer(slot, true, &mut choices);
+        let choice = choices.into_iter().find(|choice| ORDERINGS[usize::from(choice.option)] == SeqCst)?;
+        Some((choice, self.price(choice) < INEXPRESSIBLE))
+    }
+
     fn options(&self, slot: Slot) -> Vec<Choice> {
         let offered = |option: &u8| match &self.holders[slot.0 as usize] {
             Holder::Order { uses, lowered } => ORDERINGS
@@ -140,6 +148,11 @@ impl Catalog<'_> {
             }
         }
         entries
+    }
+
+    /// The sum of a plan's costs, each multiplied by its weight.
+    pub fn cost(&self, plan: &Plan) -> u64 {
+        self.entries(plan).iter().map(|entry| entry.cost * entry.weight).sum()
     }
 
     /// The remedies at the slot of `entry` that cost less than it.

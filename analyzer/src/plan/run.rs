@@ -85,12 +85,15 @@ impl Run {
         candidates.into_iter().map(|(_, _, choice)| choice).collect()
     }
 
-    /// Whether a remedy at this slot could change the execution.
-    pub fn passes(&self, slot: Slot, catalog: &Catalog<'_>) -> bool {
-        let slot = catalog.anchor(slot);
-        self.slots
-            .iter()
-            .any(|own| own.order == Some(slot) || own.load == Some(slot) || own.before.contains(&slot))
+    /// The slots whose remedies could change the execution, an address standing under its load.
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.slots.iter().flat_map(|own| own.before.iter().copied().chain(own.order).chain(own.load))
+    }
+
+    /// About how many steps the checker takes to judge it. Closing a relation is cubic.
+    pub fn steps(&self) -> u64 {
+        let events = self.execution.events.len() as u64;
+        4 * events + events * events * (events / 32) / 32
     }
 
     /// The accesses after a load and before its next run, which may depend on its value.

@@ -75,7 +75,7 @@ pub fn evaluate(test: &Test, stage: Stage) -> Result<Results, Error> {
         let values = [ending.registers.concat(), ending.memory].concat();
         let value_of = |cell: Cell| values[cells.binary_search(&cell).expect("every cell is observed")];
         if !results.states.contains_key(&test.state(&value_of)) {
-            results.record(test, value_of);
+            results.record(test, 1, value_of);
         }
     }
     Ok(results)

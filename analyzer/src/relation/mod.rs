@@ -167,6 +167,9 @@ impl Relation {
         let mut onward = vec![0; self.width()];
         for middle in 0..self.size {
             onward.copy_from_slice(closure.row(middle));
+            if onward.iter().all(|&word| word == 0) {
+                continue;
+            }
             for row in closure.words.chunks_exact_mut(onward.len()) {
                 if row[middle / 64] & bit(middle) != 0 {
                     unite(row, &onward);
@@ -195,12 +198,21 @@ impl Relation {
                 }
             }
         } else {
-            self.pairs().for_each(|(from, middle)| unite(result.row_mut(from), next.row(middle)));
+            let (width, onward) = (self.width(), &next.words[..]);
+            let useful = next.domain();
+            for (row, first) in result.words.chunks_exact_mut(width).zip(self.words.chunks_exact(width)) {
+                for (index, (&word, &useful)) in first.iter().zip(&useful.words).enumerate() {
+                    for middle in Bits::new(&[word & useful]) {
+                        unite(row, &onward[(64 * index + middle) * width..][..width]);
+                    }
+                }
+            }
         }
         result
     }
 }
 
+#[inline]
 fn unite(target: &mut [u64], source: &[u64]) {
     target.iter_mut().zip(source).for_each(|(word, other)| *word |= other);
 }

@@ -77,6 +77,7 @@ impl EventSet {
     }
 }
 
+#[inline]
 pub(super) fn bit(event: usize) -> u64 {
     1 << (event % 64)
 }

@@ -28,7 +28,7 @@ use crate::remedy::Witness;
 use crate::source::Error;
 use crate::target::Target;
 use paths::Ending;
-use search::Pruning;
+use search::{Candidate, Pruning};
 
 /// More witnesses than this would not fit in memory, nor a plan for them in time.
 const MAX_WITNESSES: usize = 200_000;
@@ -50,33 +50,46 @@ impl Default for Limits {
 /// The final states of the test under the model, and how many executions reach them.
 pub fn simulate(test: &Test, model: &dyn Model, limits: &Limits) -> Result<Results, Error> {
     let mut results = Results::default();
-    let compiler = compiler_for(test, model);
+    results.bound = allowed(test, model, limits, |candidate, execution| {
+        let counts = match candidate.ending() {
+            Ending::Finished => {
+                results.record(test, candidate.copies(), |cell| candidate.value(cell)).is_some()
+            }
+            _ => test.filter.is_none(),
+        };
+        if counts {
+            results.undefined = results.undefined || model.race(execution).is_some();
+            results.flags.extend(model.flags(execution));
+        }
+        Ok(())
+    })?;
+    Ok(results)
+}
+
+/// Visits each candidate that the model allows, with its execution as the model sees it. Gives the bound
+/// on loops, if that cut an execution short.
+fn allowed(
+    test: &Test,
+    model: &dyn Model,
+    limits: &Limits,
+    mut visit: impl FnMut(&Candidate, &Execution) -> Result<(), Error>,
+) -> Result<Option<u32>, Error> {
+    let (compiler, mut bound) = (compiler_for(test, model), None);
     let allows = |execution: &Execution| model.allows(&as_judged(execution, compiler));
-    search::candidates(
-        test,
-        Pruning { guarantees: model.guarantees(), allows: Some(&allows) },
-        limits,
-        &mut |candidate| {
-            let execution = as_judged(candidate.execution(), compiler);
-            if !model.allows(&execution) {
-                return Ok(ControlFlow::Continue(()));
-            }
-            let counts = match candidate.ending() {
+    let pruning = Pruning { guarantees: model.guarantees(), allows: Some(&allows) };
+    search::candidates(test, pruning, limits, &mut |candidate| {
+        let execution = as_judged(candidate.execution(), compiler);
+        if model.allows(&execution) {
+            match candidate.ending() {
                 Ending::Fault(error) => return Err(error.clone()),
-                Ending::Cut => {
-                    results.bound = Some(limits.unroll);
-                    test.filter.is_none()
-                }
-                Ending::Finished => results.record(test, |cell| candidate.value(cell)).is_some(),
-            };
-            if counts {
-                results.undefined = results.undefined || model.race(&execution).is_some();
-                results.flags.extend(model.flags(&execution));
+                Ending::Cut => bound = Some(limits.unroll),
+                Ending::Finished => {}
             }
-            Ok(ControlFlow::Continue(()))
-        },
-    )?;
-    model.failure().map_or(Ok(results), Err)
+            visit(candidate, &execution)?;
+        }
+        Ok(ControlFlow::Continue(()))
+    })?;
+    model.failure().map_or(Ok(bound), Err)
 }
 
 /// Whether the test has an instruction whose read and write herd7 7.58 leaves out of program order.
@@ -94,34 +107,17 @@ pub fn witnesses(
     model: &dyn Model,
     limits: &Limits,
 ) -> Result<(Vec<Witness>, Option<u32>), Error> {
-    let (mut found, mut bound) = (Vec::new(), None);
-    let compiler = compiler_for(test, model);
-    let allows = |execution: &Execution| model.allows(&as_judged(execution, compiler));
-    search::candidates(
-        test,
-        Pruning { guarantees: model.guarantees(), allows: Some(&allows) },
-        limits,
-        &mut |candidate| {
-            let execution = as_judged(candidate.execution(), compiler);
-            if !model.allows(&execution) {
-                return Ok(ControlFlow::Continue(()));
-            }
-            match candidate.ending() {
-                Ending::Fault(error) => return Err(error.clone()),
-                Ending::Cut => bound = Some(limits.unroll),
-                Ending::Finished => {}
-            }
-            if !model::SC.allows(candidate.execution()) || model.race(&execution).is_some() {
-                found.push(Witness { execution: candidate.execution().clone(), places: candidate.places() });
-            }
-            if found.len() > MAX_WITNESSES {
-                let message = format!("this test has more than {MAX_WITNESSES} executions that are not SC");
-                return Err(Error::at(test.header, message));
-            }
-            Ok(ControlFlow::Continue(()))
-        },
-    )?;
-    model.failure().map_or(Ok(()), Err)?;
+    let mut found = Vec::new();
+    let bound = allowed(test, model, limits, |candidate, execution| {
+        if !model::SC.allows(candidate.execution()) || model.race(execution).is_some() {
+            found.push(Witness { execution: candidate.execution().clone(), places: candidate.places() });
+        }
+        if found.len() > MAX_WITNESSES {
+            let message = format!("this test has more than {MAX_WITNESSES} executions that are not SC");
+            return Err(Error::at(test.header, message));
+        }
+        Ok(())
+    })?;
     // The ways in which a processor may carry out one instruction can give equal graphs.
     let mut seen = FxHashSet::default();
     let is_first: Vec<bool> = found.iter().map(|witness| seen.insert(witness)).collect();

@@ -105,6 +105,8 @@ struct Search<'s, 'a> {
     sources: Vec<Option<usize>>,
     /// Each thread's final registers.
     registers: Vec<Vec<Value>>,
+    /// How many executions the latest complete choice stands for.
+    copies: u64,
 }
 
 /// A complete choice. The model has yet to judge it.
@@ -117,6 +119,12 @@ impl Candidate<'_, '_> {
 
     pub fn ending(&self) -> &Ending {
         &self.0.skeleton.ending
+    }
+
+    /// How many executions herd7 counts for it: a weak compare-exchange that reads another value than
+    /// it expects fails once for that reason, and once spuriously.
+    pub fn copies(&self) -> u64 {
+        self.0.copies
     }
 
     /// The cell's value in the final state.
@@ -166,6 +174,7 @@ impl<'s, 'a> Search<'s, 'a> {
             ranks: vec![0; size],
             sources: vec![None; size],
             registers: paths.iter().map(|path| vec![0; path.registers.len()]).collect(),
+            copies: 1,
             shared,
             paths,
             skeleton,
@@ -336,7 +345,13 @@ impl<'s, 'a> Search<'s, 'a> {
         for event in 0..self.sources.len() {
             self.skeleton.execution.events[event].value = self.value_of(event)?;
         }
+        self.copies = 1;
         for thread in 0..self.paths.len() {
+            for &equal in &self.paths[thread].weak_failures {
+                if self.evaluate(thread, equal) == Some(0) {
+                    self.copies = self.copies.saturating_mul(2);
+                }
+            }
             for (register, tracked) in self.paths[thread].registers.iter().enumerate() {
                 if !self.shared.test.threads[thread].registers[register].name.is_empty() {
                     self.registers[thread][register] = self.evaluate(thread, tracked.term)?;

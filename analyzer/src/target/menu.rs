@@ -89,7 +89,7 @@ pub struct Costs {
 
 impl Costs {
     /// The highest price, which keeps every sum of weighted prices far from overflow.
-    pub const LIMIT: u64 = 10_000;
+    const LIMIT: u64 = 10_000;
 
     /// The names of a target's remedies, with their usual prices.
     pub fn defaults(target: Target) -> impl Iterator<Item = (&'static str, u64)> {

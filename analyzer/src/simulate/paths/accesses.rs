@@ -126,14 +126,27 @@ impl Run<'_> {
         }
     }
 
+    /// Whether a weak compare-exchange succeeds on this path. One path stands for both ways to fail.
+    fn try_weakly(&mut self, [read, expected]: [Term; 2]) -> bool {
+        let (equal, succeeds) = (self.terms.binary(Operator::Equal, read, expected), self.choose(2) == 0);
+        if succeeds {
+            self.path.constraints.push((equal, true));
+        } else {
+            self.path.weak_failures.push(equal);
+        }
+        succeeds
+    }
+
     fn compare_exchange(&mut self, exchange: &CompareExchange, span: Span) -> Result<(), Ending> {
         let target = self.resolve(&exchange.address, span)?;
         let (expected, mut new) = (self.evaluate(&exchange.expected), self.evaluate(&exchange.new));
         let half = self.path.events.len();
         let read = self.terms.read(half);
         let compared = [read, expected.term].map(|term| self.narrowed(term, &exchange.read));
-        let may_succeed = exchange.kind != ExchangeKind::Weak || self.choose(2) == 0;
-        let succeeds = may_succeed && self.decide_equal(compared[0], compared[1]);
+        let succeeds = match exchange.kind {
+            ExchangeKind::Weak => self.try_weakly(compared),
+            _ => self.decide_equal(compared[0], compared[1]),
+        };
 
         // On success the value read is known, so no cycle of values can run through it.
         let mut old =

@@ -12,6 +12,8 @@ use crate::remedy::Place;
 use crate::source::Error;
 
 const MAX_PATHS: usize = 20_000;
+/// The most events that the paths of one thread may have together.
+const MAX_EVENTS: usize = 400_000;
 /// The most instructions that the paths of one thread may take together.
 const MAX_STEPS: usize = 5_000_000;
 
@@ -93,6 +95,8 @@ pub(super) struct Path {
     pub events: Vec<PathEvent>,
     /// Terms, and whether each must be other than zero.
     pub constraints: Vec<(Term, bool)>,
+    /// For each weak compare-exchange that fails, whether it read the value that it expected.
+    pub weak_failures: Vec<Term>,
     pub registers: Vec<Tracked>,
     pub places: Vec<Place>,
     pub ending: Ending,
@@ -106,7 +110,7 @@ pub(super) struct ThreadPaths {
 /// Runs the thread once for each sequence of choices, in the manner of an odometer.
 pub(super) fn of_thread(program: &Program, thread: usize, unroll: u32) -> Result<ThreadPaths, Error> {
     let mut found = ThreadPaths { terms: Terms::default(), paths: Vec::new() };
-    let (mut choices, mut steps) = (Vec::new(), 0);
+    let (mut choices, mut events, mut steps) = (Vec::new(), 0, 0);
     let registers: Vec<_> =
         program.threads[thread].registers.iter().copied().map(Tracked::constant).collect();
     let code = &program.threads[thread].code;
@@ -130,13 +134,14 @@ pub(super) fn of_thread(program: &Program, thread: usize, unroll: u32) -> Result
                 run.path.ending = ending;
                 break;
             }
-            if let Some(excess) = run.excess(found.paths.len(), steps) {
+            if let Some(excess) = run.excess(found.paths.len(), events, steps) {
                 return Err(Error::at(
                     instruction.span,
                     format!("`P{thread}` is too large to simulate: {excess}"),
                 ));
             }
         }
+        events += run.path.events.len();
         found.paths.push(run.path);
         while choices.pop_if(|choice| choice.taken + 1 == choice.count).is_some() {}
         match choices.last_mut() {
@@ -181,7 +186,7 @@ struct Lap {
 }
 
 impl Run<'_> {
-    fn excess(&self, paths: usize, steps: usize) -> Option<String> {
+    fn excess(&self, paths: usize, events: usize, steps: usize) -> Option<String> {
         // One instruction adds two events at most.
         let most_events = Mask::BITS as usize - 2;
         match () {
@@ -189,6 +194,7 @@ impl Run<'_> {
                 Some(format!("it has more than {most_events} events"))
             }
             () if paths >= MAX_PATHS => Some(format!("it has more than {MAX_PATHS} paths")),
+            () if events > MAX_EVENTS => Some(format!("its paths have more than {MAX_EVENTS} events")),
             () if steps > MAX_STEPS => Some(format!("its paths take more than {MAX_STEPS} steps")),
             () if self.terms.too_deep => Some(format!("a value takes more than {MAX_DEPTH} operations")),
             () => None,

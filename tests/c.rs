@@ -54,10 +54,18 @@ fn plain_variables_are_reported_and_fixed_for_every_target() {
 
 #[test]
 fn a_compiler_barrier_is_written_and_read_back() {
-    let text = "#include <stdatomic.h>
+    let text = "#include <pthread.h>
+        #include <stdatomic.h>
         static atomic_int x, y;
-        int left(void) { atomic_store_explicit(&x, 1, memory_order_relaxed); return atomic_load(&y); }
-        int right(void) { atomic_store(&y, 1); return atomic_load(&x); }\n";
+        static void *other(void *unused) { atomic_store(&y, 1); return atomic_load(&x) ? unused : &x; }
+        int main(void) {
+            pthread_t thread;
+            pthread_create(&thread, 0, other, 0);
+            atomic_store_explicit(&x, 1, memory_order_relaxed);
+            int seen = atomic_load(&y);
+            pthread_join(thread, 0);
+            return seen - seen;
+        }\n";
     let fixed = fix(&Scratch::with(&[("given.c", text)]), TARGETS[4]);
     assert!(fixed.contains(r#"__asm__ __volatile__("" ::: "memory")"#), "{fixed}");
 }

@@ -74,6 +74,7 @@ fn a_compiler_barrier_is_written_and_read_back() {
         let (analysis, fixed) = fix(text, &options);
         assert_eq!((analysis.plan.len(), analysis.weighted_cost()), (1, 0), "{fixed}");
         assert!(fixed.contains(r#"asm!("", options(nostack"#), "{fixed}");
+        let fixed = fixed.replace(r#"target_arch = "powerpc64""#, "all()");
         assert_eq!(fix(&fixed, &options).0.remedies(), [], "{fixed}");
         assert_ne!(fix(&fixed.replace("nostack", "nomem"), &options).0.remedies(), [], "{fixed}");
     }

@@ -155,10 +155,11 @@ impl Catalog<'_> {
         self.entries(plan).iter().map(|entry| entry.cost * entry.weight).sum()
     }
 
-    /// The remedies at the slot of `entry` that cost less than it.
+    /// The remedies at the slot of `entry` that cost less than it, but for a mere compiler barrier.
     pub fn cheaper(&mut self, entry: &Entry) -> Vec<Entry> {
         let mut choices = Vec::new();
         self.offer(entry.slot, false, &mut choices);
+        choices.retain(|choice| FENCES[usize::from(choice.option)] != Fence::Compiler);
         let others = choices.into_iter().map(|choice| self.entry(entry.slot, 1 << choice.option));
         others.filter(|other| other.cost * other.weight < entry.cost * entry.weight).collect()
     }

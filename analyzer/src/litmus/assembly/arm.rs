@@ -47,7 +47,7 @@ pub(super) fn lower(l: &mut Lowering, name: &str) -> Result<(), Error> {
     if let Some(lower) = family(name) {
         return lower(l, name);
     }
-    let (stem, suffix) = name.split_at(name.len().saturating_sub(2));
+    let (stem, suffix) = name.split_at(name.floor_char_boundary(name.len().saturating_sub(2)));
     match (family(stem), l.condition(suffix)) {
         (Some(_), Some(condition)) if stem == "b" => l.branch(condition),
         (Some(lower), Some(condition)) => l.predicated(condition, |l| lower(l, stem)),

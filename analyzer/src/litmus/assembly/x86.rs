@@ -67,7 +67,8 @@ pub(super) fn lower(l: &mut Lowering, name: &str) -> Result<(), Error> {
 }
 
 fn instruction(l: &mut Lowering, name: &str, locked: bool) -> Result<(), Error> {
-    let (stem, suffix) = name.split_at(name.len() - usize::from(!STEMS.contains(&name)));
+    let (stem, suffix) =
+        name.split_at(name.floor_char_boundary(name.len() - usize::from(!STEMS.contains(&name))));
     let suffix_bits = ["b", "w", "l", "q"].iter().position(|&known| known == suffix).map(|index| 8 << index);
     let sized = STEMS.contains(&stem) && (suffix.is_empty() || suffix_bits.is_some());
     if locked && (!sized || matches!(stem, "mov" | "lea" | "cmp" | "test" | "shl" | "sal" | "shr" | "sar")) {

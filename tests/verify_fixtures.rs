@@ -246,6 +246,7 @@ fn what_goes_wrong_is_named() {
         ("let _ = std::fs::File::open(\"x\");", 2, "`File::open` is not supported"),
         ("vec![1u8].rotate_right(1);", 2, "the method `rotate_right` of `Vec<u8>` is not supported"),
         ("while std::time::Instant::now().elapsed().as_secs() < 1 {}", 2, "depends on the clock"),
+        ("assert!(format!(\"{:?}\", [1]).is_empty());", 2, "text from `{:?}`"),
         ("std::process::exit(3)", 1, "exits with status 3"),
         ("let n = 5u32; let _byte = unsafe { *(&raw const n).cast::<u8>() };", 2, "as another type"),
         ("let n = 5u32; let _hash = (&raw const n) as usize >> 4;", 2, "a pointer's address"),

@@ -15,6 +15,10 @@ use crate::cycle::Edge;
 use crate::event::{Fence, Ordering};
 use crate::source::{Error, Span};
 
+/// How many later writes an edge may reach at once, and how many further starts are tried for a shorter
+/// cycle. A longer execution may get a longer cycle, but takes no more than linear memory.
+const REACH: usize = 64;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Problem {
     pub kind: ProblemKind,
@@ -185,9 +189,9 @@ impl Snapshot<'_, '_> {
         if let Some(position) = graph.position(id) {
             let cell = graph.cell(event.location);
             let edge = if event.is_write() { Edge::Co } else { Edge::Fr };
-            next.extend(cell.writes[position as usize..].iter().map(|&write| (write, edge)));
+            next.extend(cell.writes[position as usize..].iter().take(REACH).map(|&write| (write, edge)));
             let readers = cell.reads.iter().filter(|&&read| graph[read].source() == Some(Source::Write(id)));
-            next.extend(readers.map(|&read| (read, Edge::Rf)));
+            next.extend(readers.take(event.readers as usize).map(|&read| (read, Edge::Rf)));
         }
         next
     }
@@ -196,7 +200,11 @@ impl Snapshot<'_, '_> {
     fn shortest_cycle(self, events: &[EventId]) -> Vec<(EventId, Edge)> {
         let successors: FxHashMap<EventId, _> = events.iter().map(|&id| (id, self.successors(id))).collect();
         let mut best: Option<(u32, Vec<(EventId, Edge)>)> = None;
+        let mut attempts = 0..REACH;
         for &start in events.iter().filter(|&&id| self.graph[id].is_access()) {
+            if best.is_some() && attempts.next().is_none() {
+                break;
+            }
             let mut reached_by: FxHashMap<EventId, (EventId, Edge)> = FxHashMap::default();
             let mut queue = VecDeque::from([(0, start, None)]);
             while let Some((cost, id, by)) = queue.pop_front() {

@@ -24,7 +24,8 @@ pub const UNINITIALISED: Value = 0x8000_0000_dead_0001 << 64;
 /// What a cell holds once its value has been moved out, so that it is not dropped.
 pub const MOVED: Value = 0x8000_0000_dead_0002 << 64;
 
-/// A reading of the clock, and whatever is computed from one. It may be printed, but decide nothing.
+/// A reading of the clock or the length of text that was not formatted, and whatever is computed from
+/// one. It may be printed, but decide nothing.
 pub const MEASURED: Value = 0x8000_0000_dead_0003 << 64;
 
 #[derive(Default)]

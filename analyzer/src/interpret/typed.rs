@@ -143,6 +143,8 @@ pub enum Piece {
     Text(String),
     /// A variable that holds a reference to the argument, and what follows the colon in its braces.
     Argument(LocalId, String),
+    /// An argument that cannot be found by its name.
+    Unknown,
 }
 
 pub struct Statement {

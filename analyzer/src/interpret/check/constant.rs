@@ -27,7 +27,8 @@ impl Context<'_> {
         Some(values)
     }
 
-    /// Plain arithmetic on literals, constants and const parameters. `None` for anything else.
+    /// Arithmetic on literals, constants and const parameters, and calls of functions that are one such
+    /// expression. `None` for anything else.
     pub(super) fn evaluate(
         &mut self,
         environment: &Environment,
@@ -41,6 +42,15 @@ impl Context<'_> {
         let result = self.evaluate_nested(environment, value, integer);
         self.depth -= 1;
         result
+    }
+
+    fn evaluate_all(
+        &mut self,
+        environment: &Environment,
+        values: &[Expr],
+        integer: Integer,
+    ) -> Option<Vec<i128>> {
+        values.iter().map(|value| self.evaluate(environment, value, integer)).collect()
     }
 
     fn evaluate_nested(&mut self, environment: &Environment, value: &Expr, integer: Integer) -> Option<i128> {
@@ -64,6 +74,21 @@ impl Context<'_> {
                 }
                 _ => None,
             },
+            ExprKind::Local(local) => self.constant_arguments.get(local.0 as usize).copied(),
+            ExprKind::Method { name, arguments, .. } => {
+                integer_method(name, &self.evaluate_all(environment, arguments, integer)?)
+            }
+            ExprKind::Call(callee, arguments) => {
+                let ExprKind::Path(Path::Function(id, _)) = &callee.kind else { return None };
+                let body =
+                    self.krate[*id].body.as_ref().filter(|body| body.locals.len() == arguments.len())?;
+                let arguments = self.evaluate_all(environment, arguments, integer)?;
+                let outer = std::mem::replace(&mut self.constant_arguments, arguments);
+                let environment = self.environment(Item::Function(*id), &[]);
+                let result = self.evaluate(&environment, &body.value, integer);
+                self.constant_arguments = outer;
+                result
+            }
             ExprKind::Path(Path::Constant(id)) => self.constant_value(environment, *id),
             ExprKind::Path(Path::ConstParameter(name)) => {
                 match self.types.head(environment.argument(&Ty::Parameter(name.clone()))?) {
@@ -87,4 +112,17 @@ impl Context<'_> {
             _ => None,
         }
     }
+}
+
+/// The methods of an unsigned integer that give the same in every width.
+fn integer_method(name: &str, arguments: &[i128]) -> Option<i128> {
+    let arguments: Vec<u64> = arguments.iter().map(|&value| value.try_into().ok()).collect::<Option<_>>()?;
+    let result = match (name, &arguments[..]) {
+        ("next_power_of_two", [value]) => value.checked_next_power_of_two()?,
+        ("ilog2", [value]) => value.checked_ilog2()?.into(),
+        ("pow", &[base, exponent]) => base.checked_pow(exponent.try_into().ok()?)?,
+        ("div_ceil", &[value, divisor]) if divisor > 0 => value.div_ceil(divisor),
+        _ => return None,
+    };
+    Some(result.into())
 }

@@ -158,10 +158,7 @@ impl Checker<'_, '_> {
                 pieces.push(Piece::Text(text));
                 match hole.map(|(index, style)| (index.and_then(|index| locals.get(index)), style)) {
                     Some((Some(&local), style)) => pieces.push(Piece::Argument(local, style)),
-                    Some((None, _)) if purpose == Purpose::Build => {
-                        return unsupported(span, "a named argument of `format!`");
-                    }
-                    Some((None, _)) => pieces.push(Piece::Text("_".to_owned())),
+                    Some((None, _)) => pieces.push(Piece::Unknown),
                     None => {}
                 }
             }

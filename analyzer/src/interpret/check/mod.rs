@@ -53,6 +53,8 @@ pub struct Context<'k> {
     pub closures: Vec<ClosureType>,
     /// What is still to be solved for the body at hand.
     goals: Vec<Goal>,
+    /// The arguments of the `const fn` that is being worked out.
+    constant_arguments: Vec<i128>,
     /// How many types, goals or constants are being worked out inside one another.
     depth: usize,
     nesting: usize,
@@ -93,6 +95,7 @@ impl<'k> Context<'k> {
             bodies: FxHashMap::default(),
             closures: Vec::new(),
             goals: Vec::new(),
+            constant_arguments: Vec::new(),
             depth: 0,
             nesting: 0,
         }

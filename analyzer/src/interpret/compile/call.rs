@@ -4,10 +4,9 @@ use super::builder::Builder;
 use super::place::Place;
 use super::{Instance, Method, number};
 use crate::interpret::check::Checked;
-use crate::interpret::code::{Leaf, Op, Part};
+use crate::interpret::code::{Op, Part};
 use crate::interpret::typed::{Callee, Kind, Node, Origin, Piece, Purpose};
 use crate::interpret::types::{Head, Type};
-use crate::source::Error;
 
 impl Builder<'_, '_> {
     pub fn call(&mut self, callee: &Callee, arguments: &[Node], output: Type) -> Checked<()> {
@@ -115,35 +114,27 @@ impl Builder<'_, '_> {
     }
 
     pub fn format(&mut self, purpose: Purpose, pieces: &[Piece]) -> Checked<()> {
-        let mut parts = Vec::new();
+        let (mut parts, mut is_exact) = (Vec::new(), true);
         for piece in pieces {
-            let (local, style) = match piece {
-                Piece::Argument(local, style) => (*local, style.as_str()),
-                Piece::Text(text) => {
-                    parts.push(Part::Text(text.clone()));
-                    continue;
+            let part = match piece {
+                Piece::Text(text) => Some(Part::Text(text.clone())),
+                Piece::Argument(local, style) => {
+                    is_exact &= matches!(style.as_str(), "" | "?");
+                    self.shown(self.variable(*local), style.contains('?'), purpose)?
                 }
+                Piece::Unknown => None,
             };
-            match self.shown(self.variable(local), style == "?", purpose)? {
-                Some(Part::Scalar(Leaf::Integer(_) | Leaf::Bool))
-                | Some(Part::Str { .. } | Part::Scalar(Leaf::Char))
-                    if purpose == Purpose::Build && !matches!(style, "" | "?") =>
-                {
-                    return Err(Error::new(format!("`{{:{style}}}` in `format!` is not supported")));
-                }
-                Some(part) => parts.push(part),
-                None if purpose == Purpose::Build => {
-                    let ty = self.compiler.cx.types.without_references(self.local_type(local));
-                    return Err(Error::new(format!(
-                        "formatting `{}` is not supported",
-                        self.compiler.cx.show(ty)
-                    )));
-                }
-                None => parts.push(Part::Text("_".to_owned())),
-            }
+            is_exact &= part.is_some();
+            parts.push(part.unwrap_or_else(|| Part::Text("_".to_owned())));
         }
-        self.emit(Op::Format(purpose, parts.into()));
-        if purpose == Purpose::Build { self.call_runtime("string_of_bytes", &[]) } else { Ok(()) }
+        let is_unknown = purpose == Purpose::Build && !is_exact;
+        self.emit(Op::Format(if is_unknown { Purpose::Print } else { purpose }, parts.into()));
+        match purpose {
+            Purpose::Build => {
+                self.call_runtime(if is_exact { "string_of_bytes" } else { "unknown_text" }, &[])
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Pushes what can be shown of an argument. Other plain data is only read, since that may race.

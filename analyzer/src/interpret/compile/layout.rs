@@ -204,7 +204,9 @@ impl Compiler<'_> {
             (Head::Adt(id), _)
                 if !layout.is_enum
                     && !self.cx.krate[id].has_repr
-                    && self.cx.library_name(ty).is_none_or(|name| name == "PhantomData") =>
+                    && self.cx.library_name(ty).is_none_or(|name| {
+                        matches!(name, "PhantomData" | "String" | "Vec" | "Arc" | "Weak")
+                    }) =>
             {
                 self.packed(&layout.variants[0])
             }

@@ -163,6 +163,39 @@ pub mod adapters {
         }
     }
 
+    impl<I: ExactSizeIterator, F> ExactSizeIterator for Map<I, F> {
+        fn len(&self) -> usize {
+            self.0.len()
+        }
+    }
+    impl<I: ExactSizeIterator> ExactSizeIterator for Cloned<I> {
+        fn len(&self) -> usize {
+            self.0.len()
+        }
+    }
+    impl<I: ExactSizeIterator> ExactSizeIterator for Skip<I> {
+        fn len(&self) -> usize {
+            self.0.len().saturating_sub(self.1)
+        }
+    }
+    impl<A: ExactSizeIterator, B: ExactSizeIterator> ExactSizeIterator for Zip<A, B> {
+        fn len(&self) -> usize {
+            self.0.len().min(self.1.len())
+        }
+    }
+    impl<A: DoubleEndedIterator, B: DoubleEndedIterator> DoubleEndedIterator for Zip<A, B> {
+        fn next_back(&mut self) -> Option<(A::Item, B::Item)> {
+            let length = self.len();
+            while self.0.len() > length {
+                self.0.next_back();
+            }
+            while self.1.len() > length {
+                self.1.next_back();
+            }
+            Some((self.0.next_back()?, self.1.next_back()?))
+        }
+    }
+
     pub struct FromFn<F>(F);
     impl<T, F: FnMut() -> Option<T>> Iterator for FromFn<F> {
         type Item = T;

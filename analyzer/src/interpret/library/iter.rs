@@ -158,6 +158,18 @@ pub mod iter {
             }
             (yes, no)
         }
+        fn eq<U: IntoIterator>(mut self, other: U) -> bool {
+            IntoIterator::into_iter(other).all(|item| Self::next(&mut self).is_some_and(|own| own == item))
+                && Self::next(&mut self).is_none()
+        }
+        fn rposition<F: FnMut(Self::Item) -> bool>(&mut self, mut test: F) -> Option<usize> {
+            while let Some(item) = self.next_back() {
+                if test(item) {
+                    return Some(self.len());
+                }
+            }
+            None
+        }
         fn try_for_each<R, F: FnMut(Self::Item) -> Result<(), R>>(&mut self, mut body: F) -> Result<(), R> {
             Self::find_map(self, |item| body(item).err()).map_or(Ok(()), Err)
         }

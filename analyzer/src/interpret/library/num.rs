@@ -182,6 +182,10 @@ pub mod num {
             (0..exponent).fold(1, |power: T, _| power * self)
         }
 
+        pub fn checked_pow(self, exponent: u32) -> Option<T> {
+            (0..exponent).fold(Some(1), |power: Option<T>, _| power?.checked_mul(self))
+        }
+
         fn bit(self, index: u32) -> bool {
             (self >> index) & 1 != 0
         }

@@ -63,6 +63,10 @@ pub mod runtime {
     pub fn string_of_bytes(pointer: *mut u8, length: usize) -> String {
         String { bytes: Vec { pointer, length, capacity: length } }
     }
+    // It may be printed, moved and dropped, but nothing can be decided by its length.
+    pub fn unknown_text() -> String {
+        string_of_bytes(crate::ptr::dangling_mut(), measured() as usize)
+    }
     pub fn vec_of_array<T, const N: usize>(array: [T; N]) -> Vec<T> {
         let pointer = allocate::<T>(N);
         write(array, reinterpret(pointer));

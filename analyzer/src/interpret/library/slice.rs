@@ -26,11 +26,11 @@ pub mod slice {
         pub fn as_mut_ptr(&mut self) -> *mut T {
             reinterpret(self)
         }
-        pub fn get(&self, index: usize) -> Option<&T> {
-            if index < self.len() { Some(&self[index]) } else { None }
+        pub fn get<I: Subscript<T>>(&self, index: I) -> Option<&I::Part> {
+            index.fits(self.len()).then(|| &self[index])
         }
-        pub fn get_mut(&mut self, index: usize) -> Option<&mut T> {
-            if index < self.len() { Some(&mut self[index]) } else { None }
+        pub fn get_mut<I: Subscript<T>>(&mut self, index: I) -> Option<&mut I::Part> {
+            if index.fits(self.len()) { Some(&mut self[index]) } else { None }
         }
         pub fn get_unchecked(&self, index: usize) -> &T {
             &self[index]
@@ -166,6 +166,29 @@ pub mod slice {
                     index -= 1;
                 }
             }
+        }
+    }
+
+    pub trait Subscript<T> {
+        type Part;
+        fn fits(&self, length: usize) -> bool;
+    }
+    impl<T> Subscript<T> for usize {
+        type Part = T;
+        fn fits(&self, length: usize) -> bool {
+            *self < length
+        }
+    }
+    impl<T, R: Positions> Subscript<T> for R {
+        type Part = [T];
+        fn fits(&self, length: usize) -> bool {
+            let (start, end) = Clone::clone(self).positions(length);
+            start <= end && end <= length
+        }
+    }
+    impl<S: Sequence> [S] {
+        pub fn concat(&self) -> Vec<S::Element> {
+            self.iter().flat_map(|part| part.elements()).cloned().collect()
         }
     }
 

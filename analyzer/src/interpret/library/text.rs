@@ -107,6 +107,11 @@ pub mod string {
                 Some(text.part(0, end.unwrap_or(text.len())))
             })
         }
+        pub fn trim(&self) -> &str {
+            let is_text = |&index: &usize| !ascii(self.as_bytes()[index]).is_whitespace();
+            let end = (0..self.len()).rev().find(is_text).map_or(0, |last| last + 1);
+            self.part((0..end).find(is_text).unwrap_or(0), end)
+        }
         pub fn split_whitespace(&self) -> impl Iterator<Item = &str> {
             let mut start = 0;
             crate::iter::from_fn(move || {

@@ -110,7 +110,7 @@ impl Machine<'_> {
                 Part::Scalar(leaf) => show(*leaf, self.operand()?.value),
                 Part::Str { quoted } => {
                     let (length, address) = (self.operand()?.value, self.operand()?.value);
-                    match self.private_text(address, length as usize) {
+                    match self.private_text(address, length as usize).filter(|_| length != MEASURED) {
                         Some(text) if *quoted => format!("{text:?}"),
                         Some(text) => text,
                         None if purpose == Purpose::Build => {

@@ -169,7 +169,9 @@ impl<'p> Machine<'p> {
     /// Pops a cell whose value decides what the thread does.
     fn decisive(&mut self) -> Run<Cell> {
         match self.operand()? {
-            Cell { value: MEASURED, .. } => refuse("a decision that depends on the clock"),
+            Cell { value: MEASURED, .. } => {
+                refuse("a decision that depends on the clock, or on text from `{:?}` or a width,")
+            }
             cell => Ok(cell),
         }
     }

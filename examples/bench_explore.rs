@@ -12,13 +12,16 @@ use std::process::{Command, ExitCode};
 use support::Target::{AtLeast, AtMost};
 use support::{Usage, best_of, ratio};
 
+/// loom is stopped after this many seconds, which can only flatter it.
+const LOOM_LIMIT: u32 = 40;
+
 struct Benchmark {
     name: &'static str,
     size: usize,
     executions: u64,
     /// GenMC 0.11 under RC11, without symmetry reduction, on a two-core x86-64 cloud machine.
     genmc_seconds: f64,
-    /// loom has room for four spawned threads.
+    /// The least at which loom takes over a second, so that starting memfence does not hide the ratio.
     loom_size: usize,
     /// Runs for some seconds, so that starting the process does not hide the speed-up.
     long_size: usize,
@@ -55,7 +58,7 @@ const BENCHMARKS: [Benchmark; 5] = [
         size: 5,
         executions: 525_630,
         genmc_seconds: 5.3,
-        loom_size: 3,
+        loom_size: 2,
         long_size: 6,
     },
 ];
@@ -137,8 +140,17 @@ impl Bench {
         for Benchmark { name, loom_size, .. } in BENCHMARKS {
             let text =
                 sized(name, loom_size).replace("use std::", "use loom::").replace("fn main()", "fn run()");
-            let main = "fn main() {\n    loom::model(run);\n}\n";
-            fs::write(package.join(format!("src/bin/{name}.rs")), text + main).unwrap();
+            let main = format!(
+                "fn main() {{
+    std::thread::spawn(|| {{
+        std::thread::sleep(std::time::Duration::from_secs({LOOM_LIMIT}));
+        println!(\"stopped\");
+        std::process::exit(0);
+    }});
+    loom::model(run);
+}}"
+            );
+            fs::write(package.join(format!("src/bin/{name}.rs")), text + &main).unwrap();
         }
         let mut cargo = Command::new(env!("CARGO"));
         cargo.args(["build", "--release", "--target-dir", "target"]).current_dir(&package);
@@ -148,8 +160,14 @@ impl Bench {
 
     fn beside_loom(&self, binaries: &Path, &Benchmark { name, loom_size: size, .. }: &Benchmark) -> bool {
         let ours = self.verify(name, size).cpu_seconds;
-        let theirs = succeeded(best_of(1, &mut Command::new(binaries.join(name)))).cpu_seconds;
-        ratio(&format!("{name}({size}): {ours:.3} s over loom's {theirs:.3} s"), ours / theirs, AtMost(0.1))
+        let loom = succeeded(best_of(1, &mut Command::new(binaries.join(name))));
+        let (theirs, note) =
+            (loom.cpu_seconds, if loom.output.contains("stopped") { ", unfinished" } else { "" });
+        ratio(
+            &format!("{name}({size}): {ours:.3} s over loom's {theirs:.1} s{note}"),
+            ours / theirs,
+            AtMost(0.1),
+        )
     }
 }
 

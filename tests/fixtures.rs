@@ -12,7 +12,7 @@ fn programs(folder: &str) -> Vec<PathBuf> {
     let entries = std::fs::read_dir(fixture(folder)).unwrap().map(|entry| entry.unwrap().path());
     let mut programs: Vec<_> = entries.filter(|path| path.extension().is_some_and(|it| it == "rs")).collect();
     programs.sort();
-    assert!(programs.len() >= 14, "the fixtures are missing");
+    assert!(programs.len() >= 8, "the fixtures are missing");
     programs
 }
 
@@ -56,9 +56,30 @@ fn fixed_programs_compile_and_check_clean() {
 
 #[test]
 fn correct_programs_are_quiet_and_fully_analysed() {
-    for program in programs("rust/correct") {
+    for program in programs("rust/correct").into_iter().chain(programs("rust/tight")) {
         let (scratch, name) = copy(&program);
         compiles(&scratch, name);
         scratch.memfence(["check", name]).exits(0).says(", 0 not analysed");
+    }
+}
+
+/// The libraries in `rust/tight` need each acquire and release that they have.
+#[test]
+fn each_weakened_ordering_is_blamed_and_mended() {
+    for program in programs("rust/tight") {
+        let (scratch, name) = copy(&program);
+        let text = scratch.read(name);
+        let halves = ["Acquire", "Release"].into_iter().flat_map(|half| text.match_indices(half));
+        for (start, half) in halves {
+            // A fence cannot be relaxed.
+            let weaker = if text[..start].ends_with("fence(") { "Release" } else { "Relaxed" };
+            scratch.write(name, [&text[..start], weaker, &text[start + half.len()..]].concat());
+            let output = scratch.memfence(["check", "--message-format", "short", name]).exits(1);
+            if weaker == "Relaxed" {
+                output.says(&format!("{name}:{}:", text[..start].lines().count()));
+            }
+            scratch.memfence(["fix", name]).exits(0);
+            scratch.memfence(["check", name]).exits(0);
+        }
     }
 }

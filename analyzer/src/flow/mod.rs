@@ -59,6 +59,8 @@ pub struct Location {
     /// Whether it stands for several cells, so that two accesses to it may or may not meet.
     pub many: bool,
     pub kind: LocationKind,
+    /// Whether it is a part of a variable or an allocation that is known by its name.
+    pub is_variable: bool,
     /// The outermost object that it is known to be a part of.
     pub object: Option<LocationId>,
 }
@@ -90,11 +92,15 @@ pub struct Thread {
 /// What an entry point's signature says about its callers.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Contract {
+    /// Whether its receiver was made from the only reference to the atomics, so that nothing runs beside it.
+    pub is_alone: bool,
     /// Entry points with the same number are taken to be called by one thread at a time.
     pub role: Option<u32>,
+    /// Whether it drops something that borrows nothing, which may end its thread's use of an object.
     pub is_destructor: bool,
-    /// A public `unsafe fn`, whose caller makes promises that the types do not show.
-    pub trusts_caller: bool,
+    /// Whether it drops or consumes the value that the atomics are in.
+    pub owns_atomics: bool,
+    pub is_unsafe: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -91,7 +91,7 @@ fn sides_from<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Side<'p
             {
                 None
             }
-            Step::Lock { .. } | Step::Wait(_) | Step::Join(_) => None,
+            Step::Lock { .. } | Step::Unlock { .. } | Step::Wait(_) | Step::Join(_) => None,
             Step::Opaque(_) if view.program.blocking.contains(&node) => None,
             _ => Some(fenced || view.fence(node) == Some(Ordering::SeqCst)),
         });
@@ -101,9 +101,15 @@ fn sides_from<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Side<'p
                 || read.steers && read.kind == AccessKind::Load && write.ordering == Ordering::SeqCst
         };
         let read = view.atomic(node).filter(|read| read.kind.reads() && acts_on(read))?;
+        // A read that only the next round of a loop reaches is about something else.
+        if node < id {
+            return None;
+        }
         let is_element =
             view.kind(read.location) == LocationKind::Element && matches!(write.stored, Stored::Constant(_));
-        (!view.meet(read.location, write.location)
+        (view.family(read.location) != view.family(write.location)
+            && !view.meet(read.location, write.location)
+            || view.are_distinct_cells(read.location, write.location)
             || is_element && read.kind == AccessKind::Load && !read.compares)
             .then(|| Side { write, read, path: trail.path_to(position), fenced })
     };
@@ -155,7 +161,13 @@ fn is_confirmed_later(view: &View, side: &Side) -> bool {
 fn is_relied_on(view: &View, a: &Side, b: &Side) -> bool {
     let aims_at_sc = |side: &Side| side.fenced || side.seq_cst_accesses() > 0;
     let raises_flag = |side: &Side| {
+        let on_flag = |node| view.atomic(node).is_some_and(|it| it.location == side.write.location);
+        let enters = |node| {
+            view.atomic(node).is_some_and(|it| it.kind == AccessKind::Update && it.ordering.acquires())
+        };
+        // A write that ends a section of the same call announces nothing.
         matches!(side.write.stored, Stored::Constant(_) | Stored::Bits { .. } | Stored::Added(1))
+            && !view.always_follows(side.path[0], on_flag, enters)
     };
     // A write whose own outcome is tested is taking a lock or a slot rather than announcing anything.
     let announces = |side: &Side| {
@@ -165,10 +177,19 @@ fn is_relied_on(view: &View, a: &Side, b: &Side) -> bool {
     if ![a, b].iter().all(|side| side.is_ordered() || announces(side)) {
         return false;
     }
-    if aims_at_sc(a) && aims_at_sc(b) && announces(a) && announces(b) {
+    // Two compare-exchanges try to take something, rather than look whether anyone is there.
+    let looks = !a.read.compares || !b.read.compares;
+    if aims_at_sc(a) && aims_at_sc(b) && announces(a) && announces(b) && looks {
         return true;
     }
+    // Without `SeqCst` to show the intent, the look must come directly after the announcement.
+    let looks_at_once = |side: &Side| {
+        let between = || side.path[1..side.path.len() - 1].iter().filter_map(|&node| view.atomic(node));
+        side.is_ordered() || between().count() <= 2 && between().all(|it| it.kind != AccessKind::Update)
+    };
     (a.is_ordered() || b.is_ordered() || raises_flag(a) && raises_flag(b))
+        && looks_at_once(a)
+        && looks_at_once(b)
         && (stakes(view, a, b.write).waits || stakes(view, b, a.write).waits || {
             let (ours, theirs) = (stakes(view, a, b.write).data, stakes(view, b, a.write).data);
             let conflict = |a: &Access, b: &Access| {

@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Harm;
+use super::excuses::{Excuses, weak_sites};
 use super::handover::{Giving, Reliance, Taking, ends, givings, lets_go, takings};
 use super::view::View;
-use crate::flow::{AccessKind, LocationId, NodeId, Stored};
+use crate::flow::{AccessKind, LocationId, Stored};
 use crate::lint::Lint;
 
 /// The halves that go through one family of atomics.
@@ -35,68 +36,22 @@ pub fn harms(view: &View) -> Vec<Harm> {
             }
         }
     }
-    // Data that is handed over properly through one atomic needs nothing of the others near it.
-    let mut protected: FxHashMap<(NodeId, bool), FxHashSet<LocationId>> = FxHashMap::default();
-    for (giving, taking) in pairs.iter().filter(|(giving, taking)| giving.releases && taking.acquires) {
-        for data in data_ends(giving, taking) {
-            protected.entry(data).or_default().insert(view.family(taking.read.location));
-        }
-    }
-    let acquired: FxHashSet<_> =
-        pairs.iter().filter(|pair| pair.1.acquires).map(|pair| view.family(pair.1.read.location)).collect();
-    let (mut reported, mut sections) = (FxHashSet::default(), FxHashMap::default());
-    let mut harms = Vec::new();
+    let excuses = Excuses::new(view, &pairs);
     pairs.retain(|(giving, taking)| !(giving.releases && taking.acquires));
     // Where only one side is weak, that pair shows the fault most plainly.
     pairs.sort_by_key(|(giving, taking)| {
         (!giving.releases && !taking.acquires, giving.path.len() + taking.path.len())
     });
-    for (giving, taking) in pairs {
-        let family = view.family(taking.read.location);
-        let is_protected =
-            |data| protected.get(&data).is_some_and(|by| by.iter().any(|&other| other != family));
-        if giving.data.kind != AccessKind::Initialize
-            && data_ends(giving, taking).into_iter().any(is_protected)
-        {
-            continue;
-        }
-        let (write, read) = (ends(&giving.path).1, ends(&taking.path).0);
-        let mut in_section =
-            |node| view.program.open && *sections.entry(node).or_insert_with(|| view.is_in_section(node));
-        // An access under a lock is weak on purpose, and so is an update that only hands out numbers.
-        let is_counter = giving.write.site.span == taking.read.site.span
-            && !giving.releases
-            && !taking.acquires
-            && taking.data.kind != AccessKind::Free;
-        if is_counter
-            || !taking.acquires && in_section(read)
-            || !giving.releases && in_section(write) && in_section(read)
-        {
-            continue;
-        }
-        // Atomics that are known only by their type, some of which are acquired, are likely not all the same.
-        if view.is_vague(family) && acquired.contains(&family) {
-            continue;
-        }
-        let weak =
-            [(!giving.releases).then_some(giving.write.site), (!taking.acquires).then_some(taking.read.site)];
-        if weak
-            .into_iter()
-            .zip([true, false])
-            .filter(|&(site, writes)| site.is_some() && reported.insert((site, writes)))
-            .count()
-            > 0
-        {
+    let mut reported = FxHashSet::default();
+    let mut harms = Vec::new();
+    for pair @ (giving, taking) in pairs {
+        if weak_sites(pair).any(|site| !reported.contains(&site)) && !excuses.apply_to(pair) {
+            reported.extend(weak_sites(pair));
             let lint = if giving.data.is_atomic() { Lint::MessagePassing } else { Lint::UnsynchronizedData };
             harms.push(Harm { lint, paths: [giving.path.clone(), taking.path.clone()] });
         }
     }
     harms
-}
-
-/// The two plain accesses, each with whether it is the one that gives.
-fn data_ends(giving: &Giving, taking: &Taking) -> [(NodeId, bool); 2] {
-    [(ends(&giving.path).0, true), (ends(&taking.path).1, false)]
 }
 
 /// One site stands at many nodes. A few of each kind are enough.
@@ -153,6 +108,14 @@ fn belong_together(view: &View, giving: &Giving, taking: &Taking) -> bool {
                 && view.meet(giving.data.location, taking.data.location)
         }
         AccessKind::Initialize => taking.reliance == Reliance::Pointer,
+        // Whoever counts down to nothing frees the object, whatever type the pointer has by then.
+        _ if taking.data.kind == AccessKind::Free
+            && matches!(giving.write.stored, Stored::Added(..0))
+            && giving.write.site == taking.read.site
+            && view.is_header(giving.data.location) =>
+        {
+            true
+        }
         _ if view.is_vague(giving.data.location) => false,
         // A decrement gives up all of the object, and whoever finds itself alone may change any part.
         _ if view.is_header(giving.data.location) && matches!(giving.write.stored, Stored::Added(..0)) => {
@@ -170,10 +133,15 @@ fn belong_together(view: &View, giving: &Giving, taking: &Taking) -> bool {
                 && view.meet(giving.data.location, taking.data.location)
         }
     };
+    // A destructor runs once for each handle, so two of them show that there are several.
+    let ends_a_shared_life = taking.data.kind == AccessKind::Free
+        && [write, read].iter().all(|&it| view.contract(it).is_destructor);
     conflict
+        && (taking.data.volatile || !giving.data.volatile)
         && view.meet(giving.write.location, taking.read.location)
         && taking.tests.admit(giving.write)
-        && view.on_different_threads(write, read)
+        && (taking.reliance != Reliance::Pointer || giving.write.stored != Stored::Constant(0))
+        && (ends_a_shared_life || view.on_different_threads(write, read))
         && !view.share_a_lock(earlier, later)
         && !view.share_a_lock(write, read)
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::view::{Direction, Tests, View};
 use crate::event::Ordering;
-use crate::flow::{Access, AccessKind, NodeId, Step, Stored};
+use crate::flow::{Access, AccessKind, LocationKind, NodeId, Step, Stored};
 
 /// A plain access, and a later atomic write that may tell other threads that it is done.
 pub struct Giving<'p> {
@@ -37,7 +37,7 @@ pub enum Reliance {
 /// Plain accesses are data. So are relaxed ones, where the atomic that guards them is released but never
 /// acquired or the reverse: that half can only have been written for their sake.
 fn is_data(view: &View, data: &Access, guard: &Access, kind: AccessKind) -> bool {
-    !data.is_atomic()
+    !data.is_atomic() && view.kind(data.location) != LocationKind::CallersData
         || data.kind == kind
             && !data.compares
             && data.ordering == Ordering::Relaxed
@@ -57,6 +57,8 @@ pub fn givings<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Giving
     {
         _ if node == id => None,
         Step::Fence(..) => Some(released || view.fence(node).is_some_and(|ordering| ordering.releases())),
+        // What came before a freeing was the end of that object.
+        Step::Access(other) if other.kind == AccessKind::Free => None,
         _ if released => Some(true),
         // What came before another release has been handed over already.
         Step::Access(other) if other.is_atomic() && other.kind.writes() => {
@@ -77,7 +79,7 @@ pub fn givings<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Giving
         let counts = match data.kind {
             AccessKind::Initialize => published.is_some_and(|it| it.site == data.site),
             AccessKind::Free => false,
-            _ if data.volatile => false,
+
             _ if view.is_header(data.location) => releases || lets_go(view, id, write),
             _ => releases && !write.compares || !keeps_using(view, id, write, data),
         };
@@ -120,15 +122,15 @@ fn published_again<'p>(
     })
 }
 
-/// Whether the write links a node that a compare-exchange is about to publish.
+/// Whether the write links a node that a releasing write is about to publish.
 fn prepares_a_node(view: &View, id: NodeId, write: &Access) -> bool {
-    let is_atomic_write = |node| view.atomic(node).is_some_and(|it| it.kind.writes());
+    let is_atomic_write = |node| {
+        view.atomic(node)
+            .is_some_and(|it| it.kind == AccessKind::Update || it.kind.writes() && it.ordering.releases())
+    };
     let trail = view.search(id, Direction::Forward, (), |node, ()| (!is_atomic_write(node)).then_some(()));
     let publishes = |next: &Access| {
-        next.compares
-            && next.ordering.releases()
-            && next.location != write.location
-            && matches!(next.stored, Stored::Fresh(_))
+        next.ordering.releases() && next.location != write.location && matches!(next.stored, Stored::Fresh(_))
     };
     write.kind == AccessKind::Store && trail.visits().any(|visit| view.atomic(visit.1).is_some_and(publishes))
 }
@@ -145,9 +147,11 @@ fn keeps_using(view: &View, id: NodeId, write: &Access, data: &Access) -> bool {
         |node| view.atomic(node).is_some_and(|it| it.kind.reads() && it.location == write.location);
     let later = || view.search(id, Direction::Forward, (), |node, ()| (!reads_again(node)).then_some(()));
     view.program.open
-        && later()
-            .visits()
-            .any(|(_, node, ())| view.program.access(node).is_some_and(|it| it.location == data.location))
+        && later().visits().any(|(_, node, ())| {
+            view.program
+                .access(node)
+                .is_some_and(|it| it.location == data.location && (it.kind.writes() || !data.kind.writes()))
+        })
 }
 
 /// How far a path from a read has come.
@@ -158,7 +162,7 @@ struct Progress {
     superseded: bool,
     /// This location was acquired, or a fence passed.
     acquired: bool,
-    /// Something else was acquired, which may be what protects the data.
+    /// A lock was taken or unknown code was called, which may be what protects the data.
     covered: bool,
 }
 
@@ -176,7 +180,6 @@ pub fn takings<'p>(view: &View<'p>, id: NodeId, read: &'p Access) -> Vec<Taking<
                 let is_same = view.meet(other.location, read.location);
                 progress.superseded |= is_same && other.steers;
                 progress.acquired |= is_same && other.ordering.acquires();
-                progress.covered |= other.ordering.acquires() && !progress.acquired;
             }
             Step::Lock { .. } | Step::Wait(_) | Step::Join(_) | Step::Opaque(_) => {
                 progress.covered |= !progress.acquired
@@ -205,8 +208,11 @@ pub fn takings<'p>(view: &View<'p>, id: NodeId, read: &'p Access) -> Vec<Taking<
             is_data(view, data, read, AccessKind::Load) && data.kind != AccessKind::Initialize
         })?;
         let reliance = match progress {
-            _ if data.volatile && !data.kind.writes() => return None,
-            _ if data.pointer_from.contains(&id) && data.kind != AccessKind::Free => Reliance::Pointer,
+            _ if data.pointer_from.contains(&id)
+                && (data.kind != AccessKind::Free || read.kind == AccessKind::Update && !read.compares) =>
+            {
+                Reliance::Pointer
+            }
             Progress { superseded: true, .. } | Progress { covered: true, acquired: false, .. } => {
                 return None;
             }

@@ -7,11 +7,17 @@
 
 mod buffering;
 mod data;
+mod excuses;
 mod handover;
+mod hidden_lock;
+mod indexing;
+mod locks;
 mod race;
 mod validation;
 mod view;
 
+#[cfg(feature = "commands")]
+pub use self::locks::add_callers_data;
 pub use self::race::races;
 use self::view::View;
 use crate::cycle::Harm;
@@ -23,6 +29,9 @@ pub fn find(program: &Program) -> Vec<Harm> {
     harms.extend(validation::harms(&view));
     if program.open {
         harms.extend(buffering::harms(&view));
+        harms.extend(indexing::harms(&view));
+        hidden_lock::drop_harms_under_one(&view, &mut harms);
+        harms.extend(locks::harms(&view));
     } else {
         harms.extend(races(program));
     }

@@ -19,7 +19,17 @@ struct Half<'p> {
 }
 
 pub fn harms(view: &View) -> Vec<Harm> {
-    let loads = view.atomics().filter(|(_, access)| access.kind == AccessKind::Load && !access.compares);
+    // A call that writes the counter has no need to read optimistically.
+    let place = |id, access: &Access| (view.program.node(id).thread, view.family(access.location));
+    let written: FxHashSet<_> = view
+        .program
+        .accesses()
+        .filter(|(_, it)| view.program.open && it.kind.writes())
+        .map(|(id, it)| place(id, it))
+        .collect();
+    let loads = view
+        .atomics()
+        .filter(|&(id, it)| it.kind == AccessKind::Load && !it.compares && !written.contains(&place(id, it)));
     let readers: Vec<_> = loads.flat_map(|(id, access)| validated_reads(view, id, access)).collect();
     let is_counter = |access: &Access| {
         access.kind.writes() && readers.iter().any(|it| view.meet(it.counter.location, access.location))

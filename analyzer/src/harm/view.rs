@@ -27,6 +27,7 @@ pub struct View<'p> {
 
     /// For each family of atomics, whether some write releases and whether some read acquires.
     halves: FxHashMap<LocationId, (bool, bool)>,
+    dead_ends: FxHashSet<NodeId>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -73,14 +74,59 @@ impl<'p> View<'p> {
                 arms.entry(read).or_default().push(id);
             }
         }
-        let mut view = Self { program, previous, held: Vec::new(), arms, halves: FxHashMap::default() };
+        let mut view = Self {
+            program,
+            previous,
+            held: Vec::new(),
+            arms,
+            halves: FxHashMap::default(),
+            dead_ends: program.dead_ends.iter().copied().collect(),
+        };
         view.held = view.held_locks();
         for (_, access) in program.accesses() {
             let halves = view.halves.entry(view.family(access.location)).or_default();
             halves.0 |= access.kind.writes() && access.ordering.releases();
             halves.1 |= access.kind.reads() && access.ordering.acquires();
         }
+        view.count_fences();
         view
+    }
+
+    /// A fence does the job of the half that is missing from the atomics next to it.
+    fn count_fences(&mut self) {
+        for fence in (0..self.program.nodes.len() as u32).map(NodeId) {
+            let Some(ordering) = self.fence(fence) else { continue };
+            for direction in [Direction::Forward, Direction::Backward] {
+                let trail =
+                    self.search(fence, direction, (), |node, ()| self.atomic(node).is_none().then_some(()));
+                for (_, node, ()) in trail.visits() {
+                    let Some(access) = self.atomic(node) else { continue };
+                    let halves = self.halves.entry(self.family(access.location)).or_default();
+                    match direction {
+                        Direction::Forward => {
+                            halves.0 |= ordering.releases() && access.kind.writes() && halves.1
+                        }
+                        Direction::Backward => {
+                            halves.1 |= ordering.acquires() && access.kind.reads() && halves.0
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Whether some write of the atomic releases and some read of it acquires.
+    pub fn is_synchronized(&self, location: LocationId) -> bool {
+        self.halves.get(&self.family(location)) == Some(&(true, true))
+    }
+
+    /// Whether the two are known to be parts of different objects.
+    pub fn lie_apart(&self, a: LocationId, b: LocationId) -> bool {
+        let objects =
+            |location| self.program.covering(location).filter_map(|it| self.program.location(it).object);
+        objects(a).next().is_some()
+            && objects(b).next().is_some()
+            && objects(a).all(|a| objects(b).all(|b| a != b))
     }
 
     pub fn step(&self, id: NodeId) -> &'p Step {
@@ -154,20 +200,40 @@ impl<'p> View<'p> {
         a == b || covers(a, b) || covers(b, a)
     }
 
+    /// Whether two locations of one family are told apart by more than how well their owners are known.
+    pub fn are_distinct_cells(&self, a: LocationId, b: LocationId) -> bool {
+        let object = |location| self.program.location(location).object;
+        !self.meet(a, b) && (object(a) == object(b) || object(a).is_none() || object(b).is_none())
+    }
+
     /// The widest location that still is evidence, which all that meet this one share.
     pub fn family(&self, location: LocationId) -> LocationId {
-        self.program
+        Self::family_in(self.program, location)
+    }
+
+    pub fn family_in(program: &Program, location: LocationId) -> LocationId {
+        program
             .covering(location)
-            .take_while(|&outer| self.kind(outer) != LocationKind::Vague)
+            .take_while(|&outer| program.location(outer).kind != LocationKind::Vague)
             .last()
             .unwrap_or(location)
     }
 
     pub fn on_different_threads(&self, a: NodeId, b: NodeId) -> bool {
+        if self.contract(a).is_alone || self.contract(b).is_alone {
+            return false;
+        }
+        // Each call of a library has its own variables, which only threads that it spawns in a loop share.
+        let is_own =
+            |node| self.program.access(node).is_some_and(|it| self.program.location(it.location).is_variable);
+        let are_own = is_own(a)
+            && is_own(b)
+            && self.program.open
+            && self.program.node(self.program.thread(self.program.node(a).thread).entry).loops == 0;
         let (a, b) = (self.program.node(a).thread, self.program.node(b).thread);
         let role = |thread| self.program.thread(thread).contract.role;
         let same_role = role(a).is_some() && role(a) == role(b);
-        !same_role && (a != b || self.program.thread(a).many)
+        !same_role && (a != b || self.program.thread(a).many && !are_own)
     }
 
     pub fn share_a_lock(&self, a: NodeId, b: NodeId) -> bool {
@@ -235,6 +301,42 @@ impl<'p> View<'p> {
         [read].into_iter().chain(siblings.copied().filter(is_outcome)).collect()
     }
 
+    /// Whether every way to the node passes a step that `is_nearest` accepts, and the nearest one is `wanted`.
+    pub fn always_follows(
+        &self,
+        node: NodeId,
+        is_nearest: impl Fn(NodeId) -> bool,
+        wanted: impl Fn(NodeId) -> bool,
+    ) -> bool {
+        let before =
+            self.search(node, Direction::Backward, (), |other, ()| (!is_nearest(other)).then_some(()));
+        let mut last = before
+            .visits()
+            .map(|visit| visit.1)
+            .filter(|&it| is_nearest(it) || self.starts_at(it))
+            .peekable();
+        last.peek().is_some() && last.all(|it| is_nearest(it) && wanted(it))
+    }
+
+    fn starts_at(&self, node: NodeId) -> bool {
+        self.previous[node.0 as usize].is_empty()
+    }
+
+    pub fn returns_at(&self, node: NodeId) -> bool {
+        self.program.node(node).next.is_empty() && !self.dead_ends.contains(&node)
+    }
+
+    /// Whether the step is a compare-exchange whose failure leads to no return.
+    pub fn panics_if_it_fails(&self, update: NodeId) -> bool {
+        let failures = &self.outcomes(update)[1..];
+        !failures.is_empty() && failures.iter().all(|&failure| self.only_panics(failure))
+    }
+
+    pub fn only_panics(&self, node: NodeId) -> bool {
+        let trail = self.search(node, Direction::Forward, (), |_, ()| Some(()));
+        !trail.is_cut_short() && !trail.visits().any(|visit| self.returns_at(visit.1))
+    }
+
     pub fn is_branched_on(&self, read: NodeId) -> bool {
         self.arms.contains_key(&read)
     }
@@ -260,6 +362,12 @@ impl<'p> View<'p> {
             let reads_again = |node| {
                 self.atomic(node).is_some_and(|it| it.kind.reads() && it.steers && it.location == location)
             };
+            // A count that is checked for overflow decides nothing.
+            if self.atomic(read).is_some_and(|it| matches!(it.stored, Stored::Added(_)))
+                && self.only_panics(arm)
+            {
+                return false;
+            }
             // The arm must be one that the step was still ahead of.
             let before = self.search(arm, Direction::Backward, (), |node, ()| {
                 (!outcomes.contains(&node) && !is_later(node)).then_some(())
@@ -311,6 +419,10 @@ impl Tests {
         self.0
             .iter()
             .any(|test| self.0.contains(&test.negated()) || fixed.is_some_and(|value| !test.admits(value)))
+    }
+
+    pub fn admit_value(&self, value: i64) -> bool {
+        self.0.iter().all(|test| test.admits(value))
     }
 
     /// Whether a value that the write leaves can pass.

@@ -10,7 +10,9 @@ use crate::target::Target;
 /// Analyses the translation units of one C program.
 pub fn c(sources: &mut Sources, units: &[Unit], options: &Options) -> Result<Analysis, Error> {
     let project = Project::load(sources, units)?;
-    let (program, model) = (project.lower(), options.target.unwrap_or_default().name());
+    let mut program = project.lower().clone();
+    crate::harm::add_callers_data(&mut program);
+    let (program, model) = (&program, options.target.unwrap_or_default().name());
     let can_express = |model, remedy: &Remedy| project.can_express(sources, model, remedy).is_ok();
     let text = Text { can_express: &|remedy| can_express(model, remedy), written: &project.written() };
     let mut analysis = super::from_cycles(program, options, text);

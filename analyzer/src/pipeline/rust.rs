@@ -20,6 +20,7 @@ pub fn rust(
     let krate = Crate::load(sources, root, config)?;
     let mut program = rust::lower(&krate, options.strict);
     annotated::assume_sc(&mut program, sources, &krate.annotated);
+    crate::harm::add_callers_data(&mut program);
 
     let model = options.target.unwrap_or_default().name();
     let mut analysis =

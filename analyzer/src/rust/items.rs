@@ -112,6 +112,8 @@ pub struct Adt {
     /// For each parameter, its default or `Unknown`.
     pub defaults: Vec<Ty>,
     pub is_enum: bool,
+    /// Whether it has a lifetime parameter.
+    pub borrows: bool,
     /// A struct or union has one.
     pub variants: Vec<Variant>,
     pub derives: Vec<Name>,

@@ -172,6 +172,11 @@ impl<'k> Lowerer<'k, '_> {
         let mut place = match &pointer.shape {
             Shape::Guard(_, place) => return (**place).clone(),
             Shape::Pointer(place) => {
+                // A raw pointer that was made from `&mut` here leads to nothing that others can reach.
+                let is_lent = place.mode == Mode::Exclusive
+                    && matches!(place.root, Root::Object(_))
+                    && !self.shared.thorough;
+                let mode = if is_lent { Mode::Exclusive } else { mode };
                 let is_cast = raw
                     && target.adt().is_some()
                     && place.ty.adt() != target.adt()
@@ -388,6 +393,13 @@ fn part_of<'k>(value: &Value<'k>, step: Projection) -> Value<'k> {
         }
         (Shape::Record(..), Projection::Field(..)) => Value::of(Shape::Moved),
         (Shape::Items(element), Projection::Index(_)) => (**element).clone(),
+        // A copy of a struct has its pointers in the same fields, wherever it was kept.
+        (Shape::From(holder), Projection::Field(Some(adt), ..))
+            if holder.in_cell() || holder.ty.external_name() == Some("Cell") =>
+        {
+            let field = Place::object(Ty::Adt(adt, [].into()), holder.mode).project(step, Ty::Unknown);
+            Value::of(Shape::From(Rc::new(field))).with_reads(&value.reads)
+        }
         (Shape::From(_) | Shape::Guard(..), _) => value.clone().with_ty(Ty::Unknown),
         _ => Value::default().with_reads(&value.reads),
     }

@@ -3,7 +3,7 @@
 use super::Lowerer;
 use super::types::refined;
 use super::value::{Shape, Value};
-use crate::flow::Test;
+use crate::flow::{Stored, Test};
 use crate::rust::tree::Operator;
 use crate::rust::ty::Ty;
 
@@ -95,6 +95,12 @@ fn combine<'k>(operator: Operator, a: &Value<'k>, b: &Value<'k>, trusts_comparis
         (Greater, Shape::Read(mask), Some(0)) => {
             Shape::Test(Test::Bits { mask: *mask, bits: 0, equal: false })
         }
+        // Below a power of two, no higher bit is set, unless the value is negative.
+        (Less | GreaterOrEqual, Shape::Read(mask), Some(limit))
+            if trusts_comparisons && limit.count_ones() == 1 =>
+        {
+            Shape::Test(Test::Bits { mask: mask & limit.wrapping_neg(), bits: 0, equal: operator == Less })
+        }
         (Equal | NotEqual, Shape::Test(test), Some(other)) => {
             Shape::Test(if (other != 0) == (operator == Equal) { *test } else { test.negated() })
         }
@@ -109,6 +115,10 @@ fn combine<'k>(operator: Operator, a: &Value<'k>, b: &Value<'k>, trusts_comparis
         (BitAnd, Shape::Compared { .. }, Some(mask)) => Shape::Read(mask),
         // Tag bits do not change which object a pointer leads to.
         (BitAnd | BitOr | BitXor, Shape::Pointer(_), _) if width(&a.ty).is_some() => a.shape.clone(),
+        (BitOr, _, Some(set)) => Shape::Changed(Stored::Bits { set, cleared: 0 }),
+        (BitAnd, _, Some(kept)) => Shape::Changed(Stored::Bits { set: 0, cleared: !kept }),
+        (Add, _, Some(amount)) => Shape::Changed(Stored::Added(amount)),
+        (Subtract, _, Some(amount)) => Shape::Changed(Stored::Added(amount.wrapping_neg())),
         _ => Shape::Unknown,
     }
 }

@@ -1,6 +1,7 @@
 //! Atomic operations and fences.
 
 use super::Lowerer;
+use super::locations::stands_for_an_atomic;
 use super::lookup::MethodCall;
 use super::place::{Mode, Place, Projection, Root};
 use super::types::is_atomic;
@@ -44,13 +45,22 @@ impl<'k> Lowerer<'k, '_> {
         let location = self
             .is_visible(place)
             .then(|| self.locations.synchronizing(self.krate, place, self.root_name(place)));
-        if operation == Operation::Load {
+        if matches!(operation, Operation::Load | Operation::Swap) {
             self.note_own_state(place);
+        }
+        if !is_lost && place.path.is_empty() {
+            self.enter_object(place, call.span);
         }
         let value_ty = match place.ty.external_name() {
             Some("AtomicBool") => self.shared.bool.clone(),
             Some("AtomicPtr") => Ty::pointer(true, place.ty.argument(0)),
-            // A pointer type from elsewhere, taken to lead to its argument.
+            // A type from elsewhere whose reads take a guard holds a pointer to its argument.
+            Some(_)
+                if matches!(operation, Operation::Load | Operation::Swap)
+                    && call.arguments.len() > position + 1 =>
+            {
+                Ty::pointer(false, place.ty.argument(0))
+            }
             Some(_) if !place.ty.arguments().is_empty() => Ty::Unknown,
             Some(name) => Ty::external(&name.trim_start_matches("Atomic").to_lowercase(), []),
             None => Ty::Unknown,
@@ -152,6 +162,7 @@ impl<'k> Lowerer<'k, '_> {
         complete: impl FnOnce(&mut Access),
     ) -> Reads {
         let Some(location) = subject.location else { return Reads::new() };
+        self.released &= !(kind.reads() && ordering.0.acquires());
         let ordering =
             if self.is_trusted(subject.place, ordering.1) { (Ordering::SeqCst, None) } else { ordering };
 
@@ -173,6 +184,28 @@ impl<'k> Lowerer<'k, '_> {
             && written.is_some_and(|at| self.shared.library_files.contains(&at.file))
     }
 
+    /// Whether the atomic has a type argument, or stands for one that has, as a tagged pointer does.
+    fn holds_pointers(&self, atomic: &Place<'k>) -> bool {
+        let is_generic_atomic = |adt: crate::rust::items::AdtId| {
+            !self.krate[adt].generics.is_empty() && stands_for_an_atomic(self.krate, adt)
+        };
+        atomic.ty.external_name() == Some("AtomicPtr")
+            || !self.sees_all()
+                && (!atomic.ty.arguments().is_empty()
+                    || matches!(atomic.path.last(), Some(Projection::Field(Some(adt), ..)) if is_generic_atomic(*adt)))
+    }
+
+    /// What an exchange stores. Evidence may take a changed value to be the expected one changed.
+    fn exchanged(&mut self, subject: &Subject<'_, 'k>, new: &Value<'k>, ordering: Ordering) -> Stored {
+        match (self.publish(subject, new, ordering), self.flatten(new).shape) {
+            (Stored::Unknown, Shape::Changed(change)) if !self.sees_all() => change,
+            (Stored::Unknown, Shape::Read(kept)) if kept != -1 && !self.sees_all() => {
+                Stored::Bits { set: 0, cleared: !kept }
+            }
+            (stored, _) => stored,
+        }
+    }
+
     /// What a write stores. Storing a pointer hands over its target, whoever filled it.
     fn publish(&mut self, subject: &Subject<'_, 'k>, value: &Value<'k>, ordering: Ordering) -> Stored {
         self.graph.steer(&value.all_reads());
@@ -182,9 +215,7 @@ impl<'k> Lowerer<'k, '_> {
         }
         let target = match &value.shape {
             Shape::Pointer(place) => (**place).clone(),
-            _ if subject.place.ty.external_name() == Some("AtomicPtr") => {
-                Place::object(subject.place.ty.argument(0), Mode::Raw)
-            }
+            _ if self.holds_pointers(subject.place) => Place::object(subject.place.ty.argument(0), Mode::Raw),
             _ => return Stored::Unknown,
         };
         let is_own =
@@ -226,7 +257,7 @@ impl<'k> Lowerer<'k, '_> {
         self.graph.steer(&expected.all_reads());
         let expected = self.flatten(expected).constant();
         let test = expected.map_or(Test::Any, Test::equals);
-        let stored = self.publish(subject, new, success.0);
+        let stored = self.exchanged(subject, new, success.0);
         let before = self.state.clone();
         let reads = self.access(subject, AccessKind::Update, success, |access| {
             (access.stored, access.seen, access.compares) = (stored, test, true)
@@ -260,7 +291,7 @@ impl<'k> Lowerer<'k, '_> {
             let new = this.apply(change, vec![old.clone()], subject.span);
             let mut exchange = |this: &mut Self, new: Value<'k>| {
                 let retry = this.state.clone();
-                let stored = this.publish(subject, &new, success.0);
+                let stored = this.exchanged(subject, &new, success.0);
                 let reads = this.access(subject, AccessKind::Update, success, |access| {
                     (access.stored, access.compares) = (stored, true)
                 });

@@ -4,12 +4,13 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashSet;
 
+use super::contracts::contract;
 use super::coverage::{self, Outline};
 use super::graph::Graph;
 use super::locations::Locations;
-use super::types::{is_never_shared, substituted};
+use super::types::substituted;
 use super::{Frame, Lowerer, Shared, Summary};
-use crate::flow::{Contract, Program, Step};
+use crate::flow::{Program, Step};
 use crate::rust::items::{Crate, FunctionId, Owner};
 use crate::rust::ty::Ty;
 
@@ -161,11 +162,8 @@ fn lower_function<'k>(
     let thread = lowerer.start_thread(krate.function_title(id), function.span, lowerer.shared.open);
     let bindings = Rc::new(lowerer.bindings(id, &owner.clone().unwrap_or_default(), &[], &[]));
     let inputs: Vec<_> = function.inputs.iter().map(|input| substituted(krate, input, &bindings)).collect();
-    lowerer.graph.program.threads[thread.0 as usize].contract = Contract {
-        role: role(krate, &inputs).filter(|_| function.has_self),
-        is_destructor: function.is_destructor(),
-        trusts_caller: function.is_unsafe && function.public,
-    };
+    lowerer.graph.program.threads[thread.0 as usize].contract =
+        contract(krate, id, &inputs, &lowerer.shared.lenders);
     let frame = Frame {
         function: Some(id),
         offers_places: true,
@@ -190,21 +188,4 @@ fn lower_function<'k>(
             Some(Summary { steps: graph.steps, events: graph.events, atomic_events: graph.atomic_events });
     }
     graph
-}
-
-/// The type of a method's receiver, if one thread at a time calls such methods on a handle that cannot
-/// be copied: the consumer of a queue, or the owner of a deque.
-fn role(krate: &Crate, inputs: &[Ty]) -> Option<u32> {
-    let mut receiver = inputs.first()?;
-    if receiver.external_name() == Some("Pin") {
-        receiver = receiver.arguments().first()?;
-    }
-    let (ty, exclusive) = match receiver {
-        Ty::Reference { mutable, target } => (&**target, *mutable),
-        owned => (owned, true),
-    };
-    let adt = ty.adt()?;
-    let is_copied = krate.impl_of(adt, "Clone").is_some()
-        || krate[adt].derives.iter().any(|derived| &**derived == "Clone");
-    (!is_copied && (exclusive || is_never_shared(krate, ty, 0))).then_some(adt.0)
 }

@@ -172,6 +172,10 @@ impl<'k> Lowerer<'k, '_> {
                 Value::record(Ty::Adt(*adt, [].into()), *index, [])
             }
             Path::External { name, .. } if &**name == "None" => Value::option(None),
+            Path::Associated { owner, name, .. } if owner.external_name() == Some("Poll") => match &**name {
+                "Pending" => Value::record(Ty::external("Poll", [Ty::Unknown]), 0, []),
+                _ => Value::of(Shape::Function(path)),
+            },
             Path::Associated { owner, name, .. } if name.starts_with(char::is_uppercase) => {
                 let owner = self.instantiate(owner);
                 let impls = owner.adt().map_or(&[][..], |adt| &self.krate[adt].impls);

@@ -157,6 +157,7 @@ impl Locations {
             within,
             many,
             kind: kind(krate, &key),
+            is_variable: matches!(key.base, Base::Instance(_)),
             object,
         });
         self.ids.insert(key, id);

@@ -315,13 +315,14 @@ impl<'k> Lowerer<'k, '_> {
         if let Ty::External(..) = owner {
             return self.std_associated(&owner, name, generics, arguments, span);
         }
-        let candidates = if matches!(owner, Ty::Dynamic(_)) {
+        let candidates = if matches!(owner, Ty::Dynamic(_) | Ty::Adt(..)) {
             self.candidates(&owner, name, arguments.len())
         } else {
             Vec::new()
         };
+        let known = if owner.adt().is_some() { owner.clone() } else { Ty::Unknown };
         let mut call =
-            |this: &mut Self, id| this.call_function(id, &Ty::Unknown, generics, arguments.clone(), span);
+            |this: &mut Self, id| this.call_function(id, &known, generics, arguments.clone(), span);
         self.dispatch(&candidates, CANDIDATE_LIMIT, span, &mut call).unwrap_or_else(|| {
             let output = if owner.adt().is_some() && matches!(name, "default" | "from" | "clone") {
                 owner

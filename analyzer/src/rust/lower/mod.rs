@@ -8,6 +8,7 @@ mod access;
 mod arithmetic;
 mod atomics;
 mod call;
+mod contracts;
 mod control;
 mod coverage;
 mod drops;
@@ -56,6 +57,7 @@ struct Shared<'k> {
     distances: Vec<Option<u32>>,
 
     drops: Vec<bool>,
+    lenders: contracts::Lenders,
     /// The files of the dependencies that were read.
     library_files: FxHashSet<FileId>,
     /// For each name of a field, the struct that has it, unless several do.
@@ -118,7 +120,7 @@ struct Lowerer<'k, 's> {
     escaped: FxHashSet<Slot>,
     lent: FxHashSet<Slot>,
     made_in_loops: FxHashSet<Slot>,
-    /// Whether, on some path so far, a thread was spawned; a release fence was passed; a slice was taken.
+    /// Whether, on some path so far, a thread was spawned; a release fence followed the last acquire; a slice was taken.
     spawned: bool,
     released: bool,
     sliced: bool,
@@ -155,6 +157,7 @@ impl<'k> Shared<'k> {
 
             distances,
             drops: drops::types_with_drop(krate),
+            lenders: contracts::lenders(krate),
             library_files: krate.functions.iter().filter(|it| it.foreign).map(|it| it.span.file).collect(),
             field_owners,
             summaries: vec![None; krate.functions.len()],

@@ -194,6 +194,9 @@ fn variant_of(path: &Path) -> Option<usize> {
         Path::Variant(_, index) => Some(*index),
         Path::External { name, .. } if matches!(&**name, "None" | "Err") => Some(0),
         Path::External { name, .. } if matches!(&**name, "Some" | "Ok") => Some(1),
+        Path::Associated { owner, name, .. } if owner.external_name() == Some("Poll") => {
+            Some(usize::from(&**name == "Ready"))
+        }
         _ => None,
     }
 }

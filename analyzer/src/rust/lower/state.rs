@@ -183,7 +183,12 @@ impl<'k> Lowerer<'k, '_> {
             return first.clone();
         }
         let tells_apart = |value: &Value<'k>| match &value.shape {
-            Shape::Unknown | Shape::From(_) | Shape::Read(_) | Shape::Items(_) | Shape::Moved => false,
+            Shape::Unknown
+            | Shape::From(_)
+            | Shape::Read(_)
+            | Shape::Changed(_)
+            | Shape::Items(_)
+            | Shape::Moved => false,
             Shape::Integer(number) => is_result || matches!(number, 0 | 1),
             Shape::Record(_, fields) => {
                 !fields.is_empty() || value.ty.adt().is_some() || value.ty.external_name().is_some()

@@ -178,10 +178,15 @@ impl<'k> Lowerer<'k, '_> {
                     whole.parts().first().cloned().unwrap_or_else(|| Value::unknown(place.ty.argument(0))),
                 )
             }
-            "get_unchecked" | "get_unchecked_mut" | "get" | "get_mut" | "first" | "last" => {
+            "index" | "index_mut" | "get_unchecked" | "get_unchecked_mut" | "get" | "get_mut" | "first"
+            | "last" => {
                 let element = self.element(place.clone(), &last);
                 let reference = self.borrow(element, mutable, span);
-                if call.name.contains("unchecked") { reference } else { self.perhaps(reference) }
+                if call.name.contains("unchecked") || call.name.starts_with("index") {
+                    reference
+                } else {
+                    self.perhaps(reference)
+                }
             }
             "as_slice" | "as_mut_slice" | "as_ref" | "as_mut" => {
                 Value::pointer(Ty::reference(mutable, place.ty.clone()), place.clone())

@@ -289,6 +289,12 @@ impl<'k> Lowerer<'k, '_> {
                 self.graph.steer(&target.index_from);
                 Value::pointer(refined(&pointer.ty, &Ty::pointer(true, Ty::Unknown)), target)
             }
+            // The pointers that another crate's atomic holds have these.
+            "deref" | "deref_mut" => {
+                let target = self.raw_target(&pointer);
+                self.enter_object(&target, call.span);
+                self.borrow(target, call.name == "deref_mut", call.span)
+            }
             "as_ref" | "as_mut" => {
                 let mut borrow = |this: &mut Self, pointer: Value<'k>| {
                     let target = this.raw_target(&pointer);

@@ -31,7 +31,7 @@ impl<'k> Lowerer<'k, '_> {
                 let end = Value::of(Shape::Channel(self.locations.channel(self.is_single())));
                 Value::tuple(vec![end.clone(), end])
             }
-            ("park" | "park_timeout" | "syscall", _) => {
+            ("park" | "park_timeout" | "syscall", _) if !arguments.iter().any(Value::holds_code) => {
                 self.block_in(span);
                 Value::default()
             }

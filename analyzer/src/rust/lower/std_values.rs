@@ -73,7 +73,8 @@ impl<'k, 's> Lowerer<'k, 's> {
         if is_given_atomic {
             self.skip(span, "an atomic is passed to code that was not read", false);
             self.block_in(span);
-        } else if self.shared.thorough {
+        } else if self.shared.thorough || arguments.iter().any(Value::holds_code) {
+            // What it calls back may run under a lock of its own.
             self.opaque(span);
         }
     }
@@ -94,6 +95,10 @@ impl<'k, 's> Lowerer<'k, 's> {
             ("Vec" | "VecDeque", "new" | "with_capacity", _) => {
                 Value::items(Ty::external(type_name, [owner.argument(0)]), Value::of(Shape::Moved))
             }
+            ("Poll", "Ready", 1) => {
+                Value::record(Ty::external("Poll", [arguments[0].ty.clone()]), 1, arguments)
+            }
+            (_, "null", 0) => Value::integer(0),
             (_, "new" | "default", 0) | ("Barrier", "new", _) => Value::unknown(owner.clone()),
             (_, "from" | "into", 1) if !type_name.starts_with(char::is_uppercase) => {
                 self.cast(arguments.remove(0), owner)
@@ -161,6 +166,14 @@ impl<'k, 's> Lowerer<'k, 's> {
             ) => {
                 return self.read(&place, call.span).forgotten().with_reads(&other.all_reads());
             }
+            ("checked_add" | "checked_sub", [other]) => {
+                let operator = if call.name == "checked_add" { Operator::Add } else { Operator::Subtract };
+                let value = self.read(&place, call.span).forgotten();
+                let result = self.binary(operator, &value, other);
+                let reads = result.all_reads();
+                let outcomes = vec![Value::option(Some(result)), Value::option(None)];
+                return Value::choice(Default::default(), outcomes).with_reads(&reads);
+            }
             ("eq" | "ne", [other]) => {
                 let other = self.pointee(other);
                 let other = self.peek(&other);
@@ -175,9 +188,16 @@ impl<'k, 's> Lowerer<'k, 's> {
             }
             _ => {}
         }
-        if self.shared.thorough
-            && matches!(place.ty, Ty::Dynamic(_) | Ty::Unknown)
-            && !is_common_method(call.name)
+        if is_atomic(&place.ty) && !is_common_method(call.name) {
+            self.skip(call.span, "it is not known what this method of another crate's atomic does", false);
+        }
+        // What a shared field of the caller's choosing does may well be locking.
+        let is_callers_choice =
+            matches!(place.ty, Ty::Dynamic(_)) && place.mode == Mode::Shared && !place.path.is_empty();
+        if is_callers_choice
+            || self.shared.thorough
+                && matches!(place.ty, Ty::Dynamic(_) | Ty::Unknown)
+                && !is_common_method(call.name)
         {
             self.opaque(call.span);
         }

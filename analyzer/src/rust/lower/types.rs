@@ -131,7 +131,7 @@ pub fn is_atomic(ty: &Ty) -> bool {
 
 /// Whether an atomic is part of a value of the type, not behind a pointer.
 pub fn holds_atomic(krate: &Crate, ty: &Ty, depth: usize) -> bool {
-    let holds = |inner: &Ty| depth < 3 && holds_atomic(krate, inner, depth + 1);
+    let holds = |inner: &Ty| depth < 5 && holds_atomic(krate, inner, depth + 1);
     match ty {
         Ty::Adt(id, arguments) => krate[*id]
             .variants
@@ -169,12 +169,13 @@ pub fn is_collection(ty: &Ty) -> bool {
 /// unless the type says that it is `Sync`.
 pub fn is_never_shared(krate: &Crate, ty: &Ty, depth: usize) -> bool {
     match ty {
-        _ if depth > 3 => false,
+        _ if depth > 6 => false,
         Ty::Pointer { .. } => true,
+        Ty::Array(element, _) => is_never_shared(krate, element, depth + 1),
         Ty::External(name, _) if matches!(&**name, "Cell" | "RefCell" | "UnsafeCell" | "Rc" | "NonNull") => {
             true
         }
-        Ty::External(name, arguments) if matches!(&**name, "PhantomData" | "Option" | "Box") => {
+        Ty::External(name, arguments) if matches!(&**name, "PhantomData" | "Option" | "Box" | "Arc") => {
             arguments.iter().any(|inner| is_never_shared(krate, inner, depth + 1))
         }
         Ty::Adt(id, _) if krate.impl_of(*id, "Sync").is_none() => {

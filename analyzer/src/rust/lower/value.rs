@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::place::Place;
 use super::types::{Bindings, either_of, is_raw_pointer};
 use crate::event::Ordering;
-use crate::flow::{LocationId, Reads, Test, ThreadId};
+use crate::flow::{LocationId, Reads, Stored, Test, ThreadId};
 use crate::rust::tree::{Closure, Path};
 use crate::rust::ty::Ty;
 use crate::source::Span;
@@ -32,6 +32,8 @@ pub enum Shape<'k> {
     Integer(i64),
     /// What the reads saw, under a mask.
     Read(i64),
+    /// Some value with a constant added, or with constant bits set or cleared.
+    Changed(Stored),
     /// Whether what the reads saw passes a test.
     Test(Test),
     /// What a compare-exchange saw: the value that it expected, or another one.
@@ -43,7 +45,7 @@ pub enum Shape<'k> {
     Ordering(Ordering, Option<Span>),
     /// A reference, raw pointer or smart pointer.
     Pointer(Rc<Place<'k>>),
-    /// A tuple, a struct or an enum's variant. `None` and `Err` are variant 0, `Some` and `Ok` variant 1.
+    /// A tuple, a struct or an enum's variant. `None`, `Err` and `Pending` are variant 0.
     Record(usize, Rc<[Value<'k>]>),
     Choice(Rc<Choice<'k>>),
     Closure(Rc<Captured<'k>>),
@@ -219,6 +221,7 @@ impl<'k> Value<'k> {
             Shape::Choice(_) | Shape::Items(_) => self.map_parts(|part| part.blurred(is_enum)).shape,
             Shape::Integer(_)
             | Shape::Read(_)
+            | Shape::Changed(_)
             | Shape::Test(_)
             | Shape::Compared { .. }
             | Shape::Ordering(..) => Shape::Unknown,
@@ -279,6 +282,7 @@ impl<'k> Value<'k> {
             (Shape::Unknown, Shape::Unknown) | (Shape::Moved, Shape::Moved) => true,
             (Shape::Integer(a), Shape::Integer(b)) | (Shape::Read(a), Shape::Read(b)) => a == b,
             (Shape::Test(a), Shape::Test(b)) => a == b,
+            (Shape::Changed(a), Shape::Changed(b)) => a == b,
             (Shape::Compared { equal, expected }, Shape::Compared { equal: a, expected: b }) => {
                 (equal, expected) == (a, b)
             }

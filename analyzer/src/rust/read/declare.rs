@@ -237,6 +237,7 @@ impl Reader<'_> {
             variants: Vec::new(),
             derives,
             has_repr,
+            borrows: defaults.lifetimes().next().is_some(),
             impls: Vec::new(),
         });
         self.pending.push((site.clone(), Pending::Adt(id, Box::new(defaults), variants)));

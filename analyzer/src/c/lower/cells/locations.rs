@@ -91,7 +91,7 @@ impl Cells<'_> {
         let is_element = matches!(self.get(id), Cell::Element(_, _, None));
         let kind = if is_element { LocationKind::Element } else { LocationKind::Named };
         let location =
-            program.add_location(Location { name: self.name(id), within, many, kind, object: None });
+            program.add_location(Location { name: self.name(id), within, many, kind, ..Location::default() });
         self.locations.insert(id, location);
         location
     }

@@ -10,6 +10,7 @@ use super::handover::ends;
 use super::view::View;
 use crate::event::Ordering;
 use crate::flow::{Access, AccessKind, LocationId};
+use crate::lint::Lint;
 
 const MOST_SLIPS: usize = 3;
 
@@ -22,9 +23,14 @@ pub fn drop_harms_under_one(view: &View, harms: &mut Vec<Harm>) {
             .collect::<Vec<_>>()
     };
     let mut sites: FxHashMap<LocationId, FxHashSet<_>> = FxHashMap::default();
-    for access in harms.iter().flat_map(weak_accesses) {
-        if let Some(object) = object(access) {
-            sites.entry(object).or_default().insert(access.site);
+    for harm in harms.iter() {
+        // Where the data is atomic too, as in a seqlock, its relaxed accesses are no choice of an ordering.
+        let guards =
+            |it: &&Access| harm.lint == Lint::UnsynchronizedData || view.is_synchronized(it.location);
+        for access in weak_accesses(harm).into_iter().filter(guards) {
+            if let Some(object) = object(access) {
+                sites.entry(object).or_default().insert(access.site);
+            }
         }
     }
     let updated: FxHashSet<_> = view
@@ -39,7 +45,9 @@ pub fn drop_harms_under_one(view: &View, harms: &mut Vec<Harm>) {
         .collect();
     let is_lock_holders = |access: &&Access| {
         !updated.contains(&view.family(access.location))
-            && object(access).is_some_and(|it| synchronized.contains(&it) && sites[&it].len() > MOST_SLIPS)
+            && object(access).is_some_and(|it| {
+                synchronized.contains(&it) && sites.get(&it).is_some_and(|sites| sites.len() > MOST_SLIPS)
+            })
     };
     harms.retain(|harm| !weak_accesses(harm).iter().any(is_lock_holders));
 }

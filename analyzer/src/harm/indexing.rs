@@ -27,6 +27,7 @@ pub fn harms(view: &View) -> Vec<Harm> {
         .collect();
     let is_index = |write: &Access| {
         write.kind == AccessKind::Store
+            && !matches!(write.stored, Stored::Fresh(_))
             && readers.iter().any(|it| view.meet(it.index.location, write.location))
     };
     let writers = view.atomics().filter(|(_, access)| is_index(access));

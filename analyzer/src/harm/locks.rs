@@ -137,10 +137,10 @@ fn takes_back(later: &Access, earlier: &Access) -> bool {
         (Stored::Constant(held), Stored::Constant(free)) if earlier.seen == Test::equals(free) => {
             held != free && later.seen.admits(held)
         }
-        (Stored::Constant(set) | Stored::Bits { set, .. }, taken_back) if set != 0 => match taken_back {
+        (Stored::Constant(set) | Stored::Bits { set, .. }, taken_back) if set > 0 => match taken_back {
             Stored::Constant(free) => free == 0 && later.seen.admits(set),
             Stored::Bits { cleared, .. } => set & cleared != 0,
-            Stored::Added(down) => set > 0 && down == -set,
+            Stored::Added(down) => down == -set,
             _ => false,
         },
         _ => false,

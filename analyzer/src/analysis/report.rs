@@ -11,7 +11,7 @@ use crate::remedy::Remedy;
 use crate::source::Span;
 
 /// The checker is not asked about an execution that takes more steps, which is one of some 2,500 events.
-const LARGEST_RUN: u64 = 16_000_000;
+const LARGEST_RUN: u64 = 32_000_000;
 
 /// A cycle, with an execution that has it.
 pub(super) struct Evidence {

@@ -13,7 +13,7 @@ use crate::target::Operation;
 /// Beyond this many, a library's plain locations are taken for one, which can only ask for more order.
 const DISTINCT_DATA: usize = 64;
 
-/// The most pairs of an exit and an entry on one object that are looked at.
+/// The most pairs of an exit and an entry on one cell that are looked at.
 const MOST_PAIRS: usize = 2_000_000;
 
 /// The part that an access plays in a cycle.
@@ -203,43 +203,31 @@ impl Ports {
     }
 
     fn connect(&mut self, program: &Program, concurrency: &Concurrency, contexts: &[Context]) {
-        let outermost = |cell: Option<Cell>| match cell? {
-            Cell::Memory(location) => program.covering(location).last().map(Cell::Memory),
-            Cell::Object(location) => program.covering(location).last().map(Cell::Object),
-            cell => Some(cell),
-        };
-        let mut groups = FxHashMap::<Option<Cell>, Vec<u32>>::default();
-        for (number, entry) in (0..).zip(&self.entries) {
-            groups.entry(outermost(entry.cell)).or_default().push(number);
-        }
-        let pairs = self.exits.iter().filter_map(|exit| groups.get(&outermost(exit.cell))).map(Vec::len);
+        let overlaps = Overlaps::new(program, &self.entries);
+        let pairs = self.exits.iter().flat_map(|exit| overlaps.of(exit.cell)).map(Vec::len);
         self.connected = pairs.sum::<usize>() <= MOST_PAIRS;
         if !self.connected {
             return;
         }
         let (mut meetings, mut cells) = (FxHashMap::default(), FxHashMap::default());
         for (exit, from) in (0..).zip(&mut self.exits) {
-            for &entry in groups.get(&outermost(from.cell)).into_iter().flatten() {
+            let mut entries: Vec<u32> = overlaps.of(from.cell).flatten().copied().collect();
+            entries.sort_unstable();
+            for entry in entries {
                 let to = &mut self.entries[entry as usize];
                 let Some(link) = Link::between(from.end, to.end) else { continue };
                 if self.subject == Subject::Data && link == Link::Co {
                     continue;
                 }
                 let mut single = None;
-                match (from.cell, to.cell) {
-                    (Some(Cell::Object(a)), Some(Cell::Object(b))) if !program.may_overlap(a, b) => continue,
-                    (Some(Cell::Memory(a)), Some(Cell::Memory(b))) => {
-                        let (left, right) =
-                            (&contexts[from.context as usize], &contexts[to.context as usize]);
-                        let meet = || concurrency.may_meet(left, right);
-                        if !program.may_overlap(a, b)
-                            || !*meetings.entry((from.context, to.context)).or_insert_with(meet)
-                        {
-                            continue;
-                        }
-                        single = [a, b].into_iter().find(|&location| !program.location(location).many);
+                if let (Some(Cell::Memory(a)), Some(Cell::Memory(b))) = (from.cell, to.cell) {
+                    let meet = || {
+                        concurrency.may_meet(&contexts[from.context as usize], &contexts[to.context as usize])
+                    };
+                    if !*meetings.entry((from.context, to.context)).or_insert_with(meet) {
+                        continue;
                     }
-                    _ => {}
+                    single = [a, b].into_iter().find(|&location| !program.location(location).many);
                 }
                 // A chain may pass a cell twice, and a middle write's cell is taken on the way in.
                 let single = single.filter(|_| self.subject != Subject::Data && !from.end.is_middle());
@@ -256,6 +244,41 @@ impl Ports {
         }
         self.resources += cells.len() as u32;
     }
+}
+
+/// The entries that may touch each cell.
+struct Overlaps<'a> {
+    program: &'a Program,
+    /// Those at the cell itself, and those at a part of it.
+    at: FxHashMap<Option<Cell>, Vec<u32>>,
+    inside: FxHashMap<Option<Cell>, Vec<u32>>,
+}
+
+impl<'a> Overlaps<'a> {
+    fn new(program: &'a Program, entries: &[Port]) -> Self {
+        let mut overlaps = Self { program, at: FxHashMap::default(), inside: FxHashMap::default() };
+        for (number, entry) in (0..).zip(entries) {
+            overlaps.at.entry(entry.cell).or_default().push(number);
+            covering(program, entry.cell)
+                .skip(1)
+                .for_each(|outer| overlaps.inside.entry(outer).or_default().push(number));
+        }
+        overlaps
+    }
+
+    /// Each entry is in one of the groups.
+    fn of(&self, cell: Option<Cell>) -> impl Iterator<Item = &Vec<u32>> {
+        covering(self.program, cell).filter_map(|outer| self.at.get(&outer)).chain(self.inside.get(&cell))
+    }
+}
+
+/// The cell, and then each one that covers it.
+fn covering(program: &Program, cell: Option<Cell>) -> impl Iterator<Item = Option<Cell>> {
+    std::iter::successors(Some(cell), |&inner| match inner? {
+        Cell::Memory(location) => Some(Some(Cell::Memory(program.location(location).within?))),
+        Cell::Object(location) => Some(Some(Cell::Object(program.location(location).within?))),
+        Cell::Start(_) | Cell::End(_) => None,
+    })
 }
 
 const ENTRY: usize = 0;

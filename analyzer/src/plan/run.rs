@@ -93,7 +93,7 @@ impl Run {
     /// About how many steps the checker takes to judge it. Closing a relation is cubic.
     pub fn steps(&self) -> u64 {
         let events = self.execution.events.len() as u64;
-        4 * events + events * events * (events / 32) / 32
+        4 * events + events * events * (events / 32) / 16
     }
 
     /// The accesses after a load and before its next run, which may depend on its value.

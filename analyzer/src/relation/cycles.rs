@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{EventSet, Relation};
+use super::{Bits, EventSet, Relation};
 
 impl Relation {
     pub fn is_irreflexive(&self) -> bool {
@@ -53,18 +53,20 @@ impl Relation {
     /// The events of a shortest path of at least one step, with `from` and without `to`.
     pub fn shortest_path(&self, from: usize, to: usize) -> Option<Vec<usize>> {
         let mut parent = vec![None; self.size];
-        let mut queue = VecDeque::from([from]);
+        let (mut queue, mut seen) = (VecDeque::from([from]), EventSet::empty(self.size));
+        seen.insert(from);
         while let Some(event) = queue.pop_front() {
             if self.contains(event, to) {
                 let mut path: Vec<usize> = std::iter::successors(Some(event), |&step| parent[step]).collect();
                 path.reverse();
                 return Some(path);
             }
-            for next in self.successors(event) {
-                if next != from && parent[next].is_none() {
+            for (index, (word, seen)) in self.row(event).iter().zip(&mut seen.words).enumerate() {
+                for next in Bits::new(&[word & !*seen]).map(|bit| 64 * index + bit) {
                     parent[next] = Some(event);
                     queue.push_back(next);
                 }
+                *seen |= word;
             }
         }
         None

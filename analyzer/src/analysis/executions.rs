@@ -175,7 +175,7 @@ impl Oracle for Executions<'_> {
     fn unbroken(&mut self, plan: &Plan, catalog: &mut Catalog<'_>) -> Vec<Case> {
         let mut unbroken = Vec::new();
         let mut forbidden = if plan.includes(&self.forbidden.0) { self.forbidden.1 } else { 0 };
-        for _ in forbidden..self.pool.len() {
+        while forbidden < self.pool.len() {
             let Some(case) = self.pool.pop_front() else { break };
             if self.allows(&case, plan, catalog) {
                 unbroken.push(case);

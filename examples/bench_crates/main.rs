@@ -32,6 +32,17 @@ fn main() {
     );
     support::ratio("its peak memory in MB", usage.peak_megabytes, AtMost(500.0));
 
+    let larger = largest.copy();
+    repeat_as_modules(larger.path(), 10);
+    let large = support::best_of(2, &mut check(&memfence, largest, larger.path()));
+    println!("ten times the lines: {:.2} s in {:.0} MB", large.wall_seconds, large.peak_megabytes);
+    support::ratio("time at ten times the lines", large.wall_seconds / usage.wall_seconds, AtMost(15.0));
+    support::ratio(
+        "memory at ten times the lines",
+        large.peak_megabytes / usage.peak_megabytes,
+        AtMost(15.0),
+    );
+
     let (mut noticed, mut all) = (0, 0);
     for krate in &REVIEWED {
         let (found, tried) = mutate(&memfence, krate);
@@ -50,6 +61,23 @@ fn check(memfence: &Path, krate: &Published, root: &Path) -> Command {
     command.args(["check", "--message-format=short", "--target=x86_64-unknown-linux-gnu", "--model=c11"]);
     command.args(["--features", krate.features]).current_dir(root);
     command
+}
+
+/// Makes the crate one whose modules are that many copies of it.
+fn repeat_as_modules(root: &Path, count: usize) {
+    let source = root.join("src");
+    let files = files_in(&source, "*.rs");
+    let mut modules = String::new();
+    for name in (0..count).map(|copy| format!("copy{copy}")) {
+        for file in &files {
+            let copy = source.join(&name).join(file.strip_prefix(&source).unwrap());
+            let text = std::fs::read_to_string(file).unwrap().replace("crate::", &format!("crate::{name}::"));
+            std::fs::create_dir_all(copy.parent().unwrap()).unwrap();
+            std::fs::write(copy, text).unwrap();
+        }
+        modules += &format!("#[path = \"{name}/lib.rs\"]\npub mod {name};\n");
+    }
+    std::fs::write(source.join("lib.rs"), modules).unwrap();
 }
 
 fn parsing_seconds(root: &Path) -> f64 {

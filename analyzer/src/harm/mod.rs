@@ -16,8 +16,8 @@ mod race;
 mod validation;
 mod view;
 
-#[cfg(feature = "commands")]
 pub use self::locks::add_callers_data;
+#[cfg(feature = "c")]
 pub use self::race::races;
 use self::view::View;
 use crate::cycle::Harm;
@@ -33,7 +33,7 @@ pub fn find(program: &Program) -> Vec<Harm> {
         hidden_lock::drop_harms_under_one(&view, &mut harms);
         harms.extend(locks::harms(&view));
     } else {
-        harms.extend(races(program));
+        harms.extend(race::races_in(&view));
     }
     harms
 }

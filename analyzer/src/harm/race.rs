@@ -6,12 +6,17 @@ use rustc_hash::FxHashSet;
 
 use super::Harm;
 use super::view::{Direction, View};
-use crate::flow::{AccessKind, LocationId, NodeId, Program, Step};
+use crate::flow::{AccessKind, LocationId, NodeId, Step};
 use crate::lint::Lint;
 
 /// One race for each location of a single cell that has any.
-pub fn races(program: &Program) -> Vec<Harm> {
-    let view = View::new(program);
+#[cfg(feature = "c")]
+pub fn races(program: &crate::flow::Program) -> Vec<Harm> {
+    races_in(&View::new(program))
+}
+
+pub fn races_in(view: &View) -> Vec<Harm> {
+    let program = view.program;
     let concurrent = crate::cycle::concurrent(program);
     let mut by_location: BTreeMap<LocationId, Vec<(NodeId, Surroundings)>> = BTreeMap::new();
     let mut seen = FxHashSet::default();
@@ -21,7 +26,7 @@ pub fn races(program: &Program) -> Vec<Harm> {
         if !program.location(access.location).many
             && seen.insert((access.site, access.location, access.kind, program.node(id).thread))
         {
-            by_location.entry(access.location).or_default().push((id, Surroundings::of(&view, id)));
+            by_location.entry(access.location).or_default().push((id, Surroundings::of(view, id)));
         }
     }
     let writes = |id| program.access(id).is_some_and(|access| access.kind.writes());

@@ -200,6 +200,11 @@ pub enum StaticKind {
 }
 
 impl Crate {
+    /// The files of the dependencies that were read.
+    pub fn library_files(&self) -> rustc_hash::FxHashSet<crate::source::FileId> {
+        self.functions.iter().filter(|it| it.foreign).map(|it| it.span.file).collect()
+    }
+
     pub fn function_ids(&self) -> impl Iterator<Item = FunctionId> + use<> {
         (0..self.functions.len() as u32).map(FunctionId)
     }

@@ -4,9 +4,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::types::is_ordering;
 use crate::flow::{Program, Skipped};
-use crate::rust::items::{Crate, FunctionId};
+use crate::rust::items::{Crate, Function, FunctionId, Static, StaticId, StaticKind};
 use crate::rust::operation::Operation;
-use crate::rust::tree::{Expr, ExprKind, Name, Path};
+use crate::rust::tree::{Body, Expr, ExprKind, Name, Path};
 use crate::source::Span;
 
 /// What a function's text says, before anything is evaluated.
@@ -16,29 +16,60 @@ pub struct Outline<'k> {
     pub operations: Vec<Span>,
     functions: Vec<FunctionId>,
     methods: Vec<&'k Name>,
+    statics: Vec<StaticId>,
     pub spawns: bool,
 }
 
-pub fn outlines(krate: &Crate) -> Vec<Outline<'_>> {
-    let outline = |id: FunctionId| {
-        let mut outline = Outline::default();
-        let takes_ordering = krate[id].inputs.iter().any(is_ordering);
-        let Some(body) = &krate[id].body else { return outline };
-        body.value.walk(&mut |expr| {
-            outline.operations.extend(is_operation(krate, expr, takes_ordering).then_some(expr.span));
-            match &expr.kind {
-                ExprKind::Path(Path::Function(callee, _)) => outline.functions.push(*callee),
-                ExprKind::Method { name, .. }
-                | ExprKind::Path(Path::Associated { name, .. } | Path::External { name, .. }) => {
-                    outline.spawns |= matches!(&**name, "spawn" | "spawn_scoped");
-                    outline.methods.push(name);
-                }
-                _ => {}
-            }
-        });
-        outline
+pub fn outlines<'k>(krate: &'k Crate) -> Vec<Outline<'k>> {
+    let initializers: Vec<_> =
+        krate.statics.iter().map(|item| outline(krate, lazy_initializer(item), false)).collect();
+    let of_function = |function: &'k Function| {
+        let mut own = outline(krate, function.body.as_ref(), function.inputs.iter().any(is_ordering));
+        // A use of a lazy static may be what runs its initialiser.
+        for initializer in own.statics.iter().map(|id| &initializers[id.0 as usize]) {
+            own.operations.extend(&initializer.operations);
+            own.functions.extend(&initializer.functions);
+            own.methods.extend(&initializer.methods);
+        }
+        own
     };
-    krate.function_ids().map(outline).collect()
+    krate.functions.iter().map(of_function).collect()
+}
+
+fn lazy_initializer(item: &Static) -> Option<&Body> {
+    let is_lazy = matches!(item.kind, StaticKind::ThreadLocal | StaticKind::Lazy)
+        || item.ty.external_name().is_some_and(|name| name.starts_with("Lazy"));
+    item.value.as_ref().filter(|_| is_lazy)
+}
+
+fn outline<'k>(krate: &Crate, body: Option<&'k Body>, takes_ordering: bool) -> Outline<'k> {
+    let mut outline = Outline::default();
+    let Some(body) = body else { return outline };
+    body.value.walk(&mut |expr| {
+        outline.operations.extend(is_operation(krate, expr, takes_ordering).then_some(expr.span));
+        match &expr.kind {
+            ExprKind::Path(Path::Function(callee, _)) => outline.functions.push(*callee),
+            ExprKind::Path(Path::Static(id)) => outline.statics.push(*id),
+            ExprKind::Method { name, .. }
+            | ExprKind::Path(Path::Associated { name, .. } | Path::External { name, .. }) => {
+                outline.spawns |= matches!(&**name, "spawn" | "spawn_scoped");
+                outline.methods.push(name);
+            }
+            _ => {}
+        }
+    });
+    outline
+}
+
+/// For each static, whether its first use runs an initialiser that may reach an atomic.
+pub fn busy_initializers(krate: &Crate, distances: &[Option<u32>]) -> Vec<bool> {
+    let reaches = |id: &FunctionId| distances[id.0 as usize].is_some();
+    let is_busy = |item: &Static| {
+        let outline = outline(krate, lazy_initializer(item), false);
+        let mut methods = outline.methods.iter().filter_map(|&name| krate.methods.get(name)).flatten();
+        !outline.operations.is_empty() || outline.functions.iter().any(reaches) || methods.any(reaches)
+    };
+    krate.statics.iter().map(is_busy).collect()
 }
 
 fn is_operation(krate: &Crate, expr: &Expr, takes_ordering: bool) -> bool {
@@ -105,6 +136,15 @@ pub fn settle(krate: &Crate, outlines: &[Outline], reached: &FxHashSet<FunctionI
         };
         let missed = outline.operations.iter().filter(|span| accounted.insert(**span));
         program.skipped.extend(missed.map(|&span| Skipped { span, reason: reason.clone(), operation: true }));
+    }
+    let statics = krate.statics.iter().map(|item| item.value.as_ref());
+    let initializers = statics.chain(krate.constants.iter().map(|item| item.value.as_ref()));
+    let library_files = krate.library_files();
+    for span in initializers.flat_map(|body| outline(krate, body, false).operations) {
+        if !library_files.contains(&span.file) && accounted.insert(span) {
+            let reason = "it is in an initialiser, and no use of that was found".to_owned();
+            program.skipped.push(Skipped { span, reason, operation: true });
+        }
     }
     let lost: FxHashSet<Span> =
         program.skipped.iter().filter(|skipped| skipped.operation).map(|skipped| skipped.span).collect();

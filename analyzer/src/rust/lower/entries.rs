@@ -183,6 +183,7 @@ fn lower_function<'k>(
     graph.steps = lowerer.steps;
     graph.finish();
     shared.in_progress.pop();
+    shared.spend(graph.steps);
     if owner.is_none() {
         shared.summaries[id.0 as usize] =
             Some(Summary { steps: graph.steps, events: graph.events, atomic_events: graph.atomic_events });

@@ -120,7 +120,10 @@ impl<'k> Lowerer<'k, '_> {
         self.steps += 1;
         match &expr.kind {
             ExprKind::Local(local) => self.slot_place(self.slot(local.0 as usize)),
-            ExprKind::Path(Path::Static(id)) => self.static_place(*id),
+            ExprKind::Path(Path::Static(id)) => {
+                self.perhaps_initialize(*id);
+                self.static_place(*id)
+            }
             ExprKind::Field(base, name) => {
                 let base = self.place(base);
                 self.field(base, name, expr.span)
@@ -141,6 +144,18 @@ impl<'k> Lowerer<'k, '_> {
                 self.temporary(value)
             }
         }
+    }
+
+    /// Any use of a lazy static or thread-local may be the first.
+    fn perhaps_initialize(&mut self, id: StaticId) {
+        // It is marked idle while it runs, in case it names itself.
+        let is_busy = std::mem::take(&mut self.shared.busy_initializers[id.0 as usize]);
+        if let (true, Some(body)) = (is_busy, &self.krate[id].value) {
+            let initialized = self.state.clone();
+            self.constant_body(body, Default::default());
+            self.merge_with(initialized);
+        }
+        self.shared.busy_initializers[id.0 as usize] = is_busy;
     }
 
     fn static_place(&mut self, id: StaticId) -> Place<'k> {

@@ -45,6 +45,13 @@ const LIBRARY_STEPS: usize = 1_500_000;
 /// The most for one entry point where every call is to be expanded.
 const THOROUGH_STEPS: usize = 1_000_000;
 
+/// After this many in all, the remaining entry points get no more than a library's.
+const ALL_THOROUGH_STEPS: usize = 2_000_000;
+
+fn share_of_steps(krate: &Crate) -> usize {
+    (LIBRARY_STEPS / krate.functions.len().max(1)).clamp(200, 10_000)
+}
+
 /// What all entry points of a crate have in common.
 struct Shared<'k> {
     krate: &'k Crate,
@@ -57,8 +64,12 @@ struct Shared<'k> {
     distances: Vec<Option<u32>>,
 
     drops: Vec<bool>,
+    /// For each static, whether a use of it is to run its initialiser.
+    busy_initializers: Vec<bool>,
+    /// How many steps all entry points and summaries have taken.
+    spent: usize,
     lenders: contracts::Lenders,
-    /// The files of the dependencies that were read.
+
     library_files: FxHashSet<FileId>,
     /// For each name of a field, the struct that has it, unless several do.
     field_owners: FxHashMap<&'k Name, Option<AdtId>>,
@@ -134,7 +145,7 @@ impl<'k> Shared<'k> {
     fn new(krate: &'k Crate, outlines: &[coverage::Outline], open: bool, thorough: bool) -> Self {
         let distances = coverage::distances_to_atomics(krate, outlines);
         let expansion_steps = match open && !thorough {
-            true => (LIBRARY_STEPS / krate.functions.len().max(1)).clamp(200, 10_000),
+            true => share_of_steps(krate),
             false => THOROUGH_STEPS,
         };
         let mut field_owners = FxHashMap::default();
@@ -155,10 +166,12 @@ impl<'k> Shared<'k> {
             expansion_steps,
             entry_steps: (8 * expansion_steps).min(THOROUGH_STEPS),
 
+            busy_initializers: coverage::busy_initializers(krate, &distances),
+            spent: 0,
             distances,
             drops: drops::types_with_drop(krate),
             lenders: contracts::lenders(krate),
-            library_files: krate.functions.iter().filter(|it| it.foreign).map(|it| it.span.file).collect(),
+            library_files: krate.library_files(),
             field_owners,
             summaries: vec![None; krate.functions.len()],
             graphs: FxHashMap::default(),
@@ -167,6 +180,14 @@ impl<'k> Shared<'k> {
             calls: 0,
             next_identity: 0,
             bool: Ty::external("bool", []),
+        }
+    }
+
+    fn spend(&mut self, steps: usize) {
+        self.spent += steps;
+        if self.spent > ALL_THOROUGH_STEPS {
+            self.expansion_steps = share_of_steps(self.krate);
+            self.entry_steps = 8 * self.expansion_steps;
         }
     }
 

@@ -69,10 +69,11 @@ impl State<'_> {
             for mut lane in self.lanes.drain(..) {
                 lane.picks.retain(|pick| pick.0.strong_count() > 0);
                 match united.iter_mut().find(|other| other.same_picks(&lane)) {
-                    Some(other) => lane
-                        .at
-                        .iter()
-                        .for_each(|&node| other.at.extend((!other.at.contains(&node)).then_some(node))),
+                    Some(other) => {
+                        other.at.extend(lane.at);
+                        other.at.sort();
+                        other.at.dedup();
+                    }
                     None => united.push(lane),
                 }
             }

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 pub use self::branches::Tests;
 pub use self::search::{Direction, REACH};
 use crate::event::{Fence, Ordering};
-use crate::flow::{Access, Contract, LocationId, LocationKind, NodeId, Program, Step, Stored, Test};
+use crate::flow::{Access, Contract, LocationId, LocationKind, NodeId, Program, Step};
 
 /// A helper's access stands at a node for each call of it.
 const COPIES: usize = 24;

@@ -2,6 +2,7 @@
 
 use memfence_analyzer::internal::analysis::{Analysis, Basis, Cycle, Finding, Lint, Planned};
 use memfence_analyzer::internal::event::Ordering;
+use memfence_analyzer::internal::flow::AccessKind;
 use memfence_analyzer::internal::machine::Machine;
 use memfence_analyzer::internal::remedy::{Place, Remedy};
 use memfence_analyzer::internal::source::{Edit, Sources, Span};
@@ -139,8 +140,10 @@ fn actions(analysis: &Analysis, sources: &Sources, remedies: &[&Planned]) -> Vec
 /// A remedy as an instruction to the reader.
 pub fn action(analysis: &Analysis, sources: &Sources, planned: &Planned) -> String {
     let access = |span: Span| {
-        let mut accesses = analysis.cycles.iter().flat_map(|cycle| &cycle.accesses);
-        match accesses.find(|access| access.site.span == span) {
+        // A wrapper's one operation serves many atomics, so the cycles that this remedy breaks come first.
+        let cycles = planned.breaks.iter().map(|&cycle| &analysis.cycles[cycle]).chain(&analysis.cycles);
+        let accesses = cycles.flat_map(|cycle| &cycle.accesses).filter(|access| access.site.span == span);
+        match accesses.min_by_key(|access| access.kind == AccessKind::Initialize) {
             Some(access) => phrase(access),
             None => format!("the operation on line {}", sources.line(span)),
         }

@@ -217,6 +217,13 @@ pub fn takings<'p>(view: &View<'p>, id: NodeId, read: &'p Access) -> Vec<Taking<
                 return None;
             }
             _ if data.index_from.contains(&id) || data.pointer_from.contains(&id) => Reliance::Index,
+            // A compare-exchange that publishes a node succeeds in giving something, not in taking it.
+            _ if read.compares
+                && matches!(read.stored, Stored::Fresh(_))
+                && read.ordering == Ordering::Release =>
+            {
+                return None;
+            }
             Progress { branched: true, .. } => Reliance::Branch,
             _ => return None,
         };

@@ -61,9 +61,10 @@ fn outline<'k>(krate: &Crate, body: Option<&'k Body>, takes_ordering: bool) -> O
     outline
 }
 
-/// For each static, whether its first use runs an initialiser that may reach an atomic.
-pub fn busy_initializers(krate: &Crate, distances: &[Option<u32>]) -> Vec<bool> {
-    let reaches = |id: &FunctionId| distances[id.0 as usize].is_some();
+/// For each static, whether its first use runs an initialiser that may reach an atomic. Where calls are
+/// not followed, what it calls becomes an entry point of its own.
+pub fn busy_initializers(krate: &Crate, distances: &[Option<u32>], follows_calls: bool) -> Vec<bool> {
+    let reaches = |id: &FunctionId| follows_calls && distances[id.0 as usize].is_some();
     let is_busy = |item: &Static| {
         let outline = outline(krate, lazy_initializer(item), false);
         let mut methods = outline.methods.iter().filter_map(|&name| krate.methods.get(name)).flatten();

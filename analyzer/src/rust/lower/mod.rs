@@ -166,7 +166,7 @@ impl<'k> Shared<'k> {
             expansion_steps,
             entry_steps: (8 * expansion_steps).min(THOROUGH_STEPS),
 
-            busy_initializers: coverage::busy_initializers(krate, &distances),
+            busy_initializers: coverage::busy_initializers(krate, &distances, thorough || !open),
             spent: 0,
             distances,
             drops: drops::types_with_drop(krate),

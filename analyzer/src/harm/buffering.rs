@@ -179,7 +179,21 @@ fn is_relied_on(view: &View, a: &Side, b: &Side) -> bool {
     }
     // Two compare-exchanges try to take something, rather than look whether anyone is there.
     let looks = !a.read.compares || !b.read.compares;
-    if aims_at_sc(a) && aims_at_sc(b) && announces(a) && announces(b) && looks {
+    // An atomic that is relaxed on both sides has no part in a protocol of `SeqCst` accesses.
+    let is_bystander = |writer: &Side, reader: &Side| {
+        !writer.fenced
+            && !reader.fenced
+            && writer.write.ordering == Ordering::Relaxed
+            && reader.read.ordering == Ordering::Relaxed
+    };
+    if aims_at_sc(a)
+        && aims_at_sc(b)
+        && announces(a)
+        && announces(b)
+        && looks
+        && !is_bystander(a, b)
+        && !is_bystander(b, a)
+    {
         return true;
     }
     // Without `SeqCst` to show the intent, the look must come directly after the announcement.

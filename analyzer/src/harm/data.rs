@@ -105,6 +105,7 @@ fn belong_together(view: &View, giving: &Giving, taking: &Taking) -> bool {
             giving.releases != taking.acquires
                 && taking.data.is_atomic()
                 && giving.data.is_atomic()
+                && !view.lie_apart(giving.write.location, giving.data.location)
                 && view.meet(giving.data.location, taking.data.location)
         }
         AccessKind::Initialize => taking.reliance == Reliance::Pointer,

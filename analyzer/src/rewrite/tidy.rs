@@ -24,7 +24,7 @@ pub fn tidy(before: &str, mut after: String) -> String {
     }
 }
 
-/// Shortens one new full path, beside an import from the same module.
+/// Shortens the new full paths, up to the first that needs a new import beside one from the same module.
 fn shorten(before: &str, text: &str, file: &[Token]) -> Option<Vec<Splice>> {
     let mut paths = Vec::new();
     each_list(file, &mut |siblings| {
@@ -39,7 +39,7 @@ fn shorten(before: &str, text: &str, file: &[Token]) -> Option<Vec<Splice>> {
             }
         }
     });
-    paths.into_iter().find_map(|mut level| {
+    let shortened = paths.into_iter().filter_map(|mut level| {
         let path: Vec<&str> = level.tokens().iter().step_by(2).skip(3).map(|token| token.text).collect();
         let end = level.siblings[level.last].end();
         if before.contains(&text[level.token().start..end]) || level.lead_has(&["use"]) {
@@ -47,7 +47,16 @@ fn shorten(before: &str, text: &str, file: &[Token]) -> Option<Vec<Splice>> {
         }
         level.first -= usize::from(level.behind(1) == "::");
         import_path(text, &Position::find(file, level.token().start..end)?, &path)
-    })
+    });
+    let mut all = Vec::new();
+    for splices in shortened {
+        let adds_import = splices.len() > 1;
+        all.extend(splices);
+        if adds_import {
+            break;
+        }
+    }
+    Some(all).filter(|all| !all.is_empty())
 }
 
 fn import_path(text: &str, position: &Position, path: &[&str]) -> Option<Vec<Splice>> {

@@ -83,3 +83,47 @@ fn each_weakened_ordering_is_blamed_and_mended() {
         }
     }
 }
+
+#[test]
+fn a_race_that_no_cycle_shows_is_found_by_running_the_program() {
+    let source = "static LOCK: std::sync::RwLock<()> = std::sync::RwLock::new(());
+        static mut COUNT: u32 = 0;
+        fn count() { let _reading = LOCK.read().unwrap(); unsafe { COUNT += 1 } }
+        fn main() { let other = std::thread::spawn(count); count(); other.join().unwrap(); }";
+    Scratch::with(&[("main.rs", source)]).memfence(["check", "main.rs"]).exits(1).says("data_race");
+}
+
+/// One side of store buffering, whose load `look` makes after the store.
+fn check_strictly(before: &str, look: &str) -> common::Output {
+    let source = format!(
+        "use std::sync::atomic::{{AtomicU32, Ordering::*, fence}};
+        static X: AtomicU32 = AtomicU32::new(0);
+        static Y: AtomicU32 = AtomicU32::new(0);
+        struct Shown;
+        impl std::fmt::Display for Shown {{
+            fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {{
+                let seen = Y.load(Relaxed);
+                fence(SeqCst);
+                seen.fmt(f)
+            }}
+        }}
+        pub fn left() {{ fence(SeqCst); {before} fence(SeqCst); X.store(1, Relaxed); {look} fence(SeqCst); }}
+        pub fn right() -> u32 {{
+            Y.store(1, Relaxed);
+            fence(SeqCst);
+            let seen = X.load(Relaxed);
+            fence(SeqCst);
+            seen
+        }}"
+    );
+    Scratch::with(&[("lib.rs", &source)]).memfence(["check", "--strict", "lib.rs"])
+}
+
+#[test]
+fn loads_that_the_source_hides_are_seen_where_they_happen() {
+    let lazy = "let loads = (0..1).map(|_| Y.load(Relaxed));";
+    check_strictly(lazy, "println!(\"{}\", loads.sum::<u32>());").exits(1);
+    check_strictly(&format!("{lazy} let sum: u32 = loads.sum();"), "println!(\"{sum}\");").exits(0);
+    check_strictly("", "println!(\"{}\", Shown);").exits(1);
+    check_strictly("", "println!(\"{:?}\", Y);").says("formatting this loads its atomics");
+}

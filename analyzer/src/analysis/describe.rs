@@ -48,7 +48,8 @@ pub(super) fn race(
 ) -> Cycle {
     let atomic = execution.select(|event| event.ordering != crate::event::Ordering::Plain);
     let steps = (&atomic >> &execution.rf >> &atomic) | execution.po();
-    let chain = || steps.shortest_path(first, second).or_else(|| steps.shortest_path(second, first));
+    let path = |from, to| Some([steps.shortest_path(from, to)?, vec![to]].concat());
+    let chain = || path(first, second).or_else(|| path(second, first));
     match chained.then(chain).flatten() {
         Some(events) => describe(execution, &events, names),
         None => Cycle { name: "race".to_owned(), ..describe(execution, &[first, second], names) },

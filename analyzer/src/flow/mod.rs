@@ -283,6 +283,19 @@ impl Program {
         (0..self.nodes.len() as u32).filter_map(|id| Some((NodeId(id), self.access(NodeId(id))?)))
     }
 
+    /// Whether some plain write and another thread's plain access may meet.
+    #[cfg(feature = "commands")]
+    pub fn shares_plain_data(&self) -> bool {
+        let plain = self.accesses().filter(|(_, it)| !it.is_atomic() && it.kind != AccessKind::Initialize);
+        let uses: rustc_hash::FxHashSet<_> =
+            plain.map(|(id, it)| (it.location, self.node(id).thread, it.kind.writes())).collect();
+        uses.iter().filter(|write| write.2).any(|&(written, writer, _)| {
+            uses.iter().any(|&(used, user, _)| {
+                (user != writer || self.thread(writer).many) && self.may_overlap(written, used)
+            })
+        })
+    }
+
     pub fn add_location(&mut self, location: Location) -> LocationId {
         self.locations.push(location);
         LocationId(self.locations.len() as u32 - 1)

@@ -62,7 +62,11 @@ pub fn givings<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Giving
         _ if released => Some(true),
         // What came before another release has been handed over already.
         Step::Access(other) if other.is_atomic() && other.kind.writes() => {
-            (!other.ordering.releases() && other.location != write.location).then_some(false)
+            // A store that overwrites a release hides it from those who read the new value.
+            let hides = write.kind == AccessKind::Store
+                && other.ordering.releases()
+                && other.location == write.location;
+            (hides || !other.ordering.releases() && other.location != write.location).then_some(false)
         }
         // What came before a failed attempt was meant for that attempt.
         Step::Access(other)

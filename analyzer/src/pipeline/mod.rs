@@ -35,7 +35,7 @@ fn is_worth_exploring(program: &Program, analysis: &Analysis, options: &Options)
     closed
         && !options.cycles_only
         && options.model.is_none()
-        && (options.weaken || !analysis.findings.is_empty())
+        && (options.weaken || !analysis.findings.is_empty() || program.shares_plain_data())
 }
 
 fn refine(

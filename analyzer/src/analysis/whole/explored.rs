@@ -31,7 +31,8 @@ pub(crate) fn refine(
     let exempt = exempt_sites(program, options.strict);
     let standard = Standard { level: Level::Source, porting: options.from_x86, exempt: &exempt };
     let mut names = FlowNames::new(program);
-    if !analysis.findings.is_empty()
+    // Cycles do not show every race, as on data that a loop keeps writing.
+    if (!analysis.findings.is_empty() || program.shares_plain_data())
         && let Ok(whole) = plan_whole(&mut names, entries, standard, options, text)
     {
         *analysis =

@@ -401,6 +401,7 @@ impl<'k> Lowerer<'k, '_> {
         let outer_joins = std::mem::take(&mut self.joined_in_turn);
         let mut exhausted = false;
         self.repeat(label, code, |this| {
+            this.run_adaptors(&items.reads);
             let element = this.next_element(&items, span);
             let ended = this.fork(None, &items.reads, Test::Any);
             this.break_from(ended);

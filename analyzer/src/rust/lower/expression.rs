@@ -344,14 +344,52 @@ impl<'k> Lowerer<'k, '_> {
                 Value::default()
             }
             _ => {
-                arguments.iter().for_each(|argument| drop(self.operand(argument)));
-                if matches!(name, "panic" | "unreachable" | "todo" | "unimplemented") {
+                let panics = matches!(name, "panic" | "unreachable" | "todo" | "unimplemented");
+                for argument in arguments {
+                    let value = self.operand(argument);
+                    if self.sees_all() && !panics {
+                        self.format(argument, value);
+                    }
+                }
+                if panics {
                     let panicking = self.take_state();
                     self.abandon(panicking);
                 }
                 Value::default()
             }
         }
+    }
+
+    /// Formatting a value runs its `fmt`, and that of an atomic is a relaxed load which no edit can order.
+    fn format(&mut self, argument: &'k Expr, value: Value<'k>) {
+        let span = argument.span;
+        let mut place = self.temporary(value);
+        let slot = place.clone();
+        for _ in 0..4 {
+            let Some(inner) = is_pointer(&place.ty).then(|| self.dereference(&place, span)).flatten() else {
+                break;
+            };
+            place = inner;
+        }
+        let written = |name| self.krate.trait_method(place.ty.adt()?, name, "fmt");
+        let methods: Vec<_> = ["Display", "Debug"].into_iter().filter_map(written).collect();
+        let is_derived = written("Debug").is_none()
+            && place.ty.adt().is_none_or(|adt| self.krate[adt].derives.iter().any(|it| &**it == "Debug"));
+        if is_derived && super::types::holds_atomic(self.krate, &place.ty, 0) {
+            self.skip(
+                span,
+                "formatting this loads its atomics, and cycles through those loads are not followed",
+                false,
+            );
+        }
+        for method in methods {
+            let unused = self.state.clone();
+            let this = Value::pointer(Ty::reference(false, place.ty.clone()), place.clone());
+            self.call_function(method, &place.ty, &[], vec![this, Value::default()], span);
+            self.merge_with(unused);
+        }
+        // The argument is only borrowed, so this copy of it has nothing to drop.
+        self.write(&slot, Value::of(Shape::Moved), span);
     }
 
     fn asm(&mut self, kind: Option<Asm>, operands: &'k [Operand], span: Span) -> Value<'k> {
@@ -378,6 +416,7 @@ impl<'k> Lowerer<'k, '_> {
 
     /// Accounts for a value that code out of sight is given, and may use.
     pub fn expose(&mut self, value: &Value<'k>, span: Span) {
+        self.run_adaptors(&value.reads);
         match &value.shape {
             Shape::Pointer(place) if is_pointer(&value.ty) => {
                 let writes = matches!(value.ty, Ty::Reference { mutable: true, .. });

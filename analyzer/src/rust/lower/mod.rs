@@ -125,6 +125,8 @@ struct Lowerer<'k, 's> {
     targets: Vec<control::Target<'k>>,
     /// The threads that each open `thread::scope` has spawned.
     thread_scopes: Vec<Vec<ThreadId>>,
+    /// The lazy adaptors so far whose closures have effects.
+    adaptors: Vec<std_iterators::Adaptor<'k>>,
     /// The threads of which the innermost loop joins one each round.
     joined_in_turn: Vec<ThreadId>,
     /// Variables that a raw pointer leads to, that are mutably borrowed, and that each round of a loop makes anew.
@@ -237,6 +239,7 @@ impl<'k, 's> Lowerer<'k, 's> {
             scopes: Vec::new(),
             targets: Vec::new(),
             thread_scopes: Vec::new(),
+            adaptors: Vec::new(),
             joined_in_turn: Vec::new(),
             escaped: FxHashSet::default(),
             lent: FxHashSet::default(),

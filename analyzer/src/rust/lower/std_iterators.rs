@@ -1,17 +1,30 @@
 //! Collections and iterators. One value stands for all elements, and an adaptor's closure runs, any
-//! number of times, where the adaptor is written.
+//! number of times, where the adaptor is written. Where all must be seen, it runs again wherever the iterator
+//! is advanced.
 
 use super::Lowerer;
 use super::lookup::MethodCall;
 use super::place::Place;
 use super::types::{is_collection, is_pointer};
 use super::value::{Handle, Shape, Value};
-use crate::flow::Test;
+use crate::flow::{NodeId, Test};
 use crate::rust::ty::Ty;
 use crate::source::Span;
 
+/// A lazy adaptor's closure. Its mark travels among the reads of each iterator that is made from it.
+pub struct Adaptor<'k> {
+    mark: NodeId,
+    code: Value<'k>,
+    argument: Value<'k>,
+    span: Span,
+}
+
 fn iterator_of(element: Value) -> Value {
     Value::items(Ty::external("Iterator", [element.ty.clone()]), element)
+}
+
+fn takes_reference(adaptor: &str) -> bool {
+    matches!(adaptor, "filter" | "find" | "inspect" | "skip_while" | "take_while")
 }
 
 /// The value without the thread handles in it, for an iterator that may leave some out.
@@ -98,14 +111,21 @@ impl<'k> Lowerer<'k, '_> {
         let first = call.arguments.first().cloned().unwrap_or_default();
         let items = self.peek(place);
         let items = self.iterator(items, span);
-        let (mut element, mut result) = (Value::default(), Value::default());
+        let (mut element, mut result, events) = (Value::default(), Value::default(), self.graph.events);
+        let code = first.clone();
         self.for_each(None, None, items.clone(), span, &mut |this, next| {
             element = next.clone();
             if matches!(first.shape, Shape::Closure(_) | Shape::Function(_)) || name == "fold" {
                 result = this.visit(call, next);
             }
         });
+        let has_effects = self.sees_all() && code.holds_code() && self.graph.events > events;
+        let argument = element.clone();
         let stored = |this: &Self, value: &Value<'k>| this.blurred(&this.flatten(value));
+        let mut reads = items.reads.clone();
+        if matches!(name, "zip" | "chain") {
+            super::value::add_reads(&mut reads, &code.reads);
+        }
         let other = matches!(name, "zip" | "chain")
             .then(|| self.iterator(first, span))
             .and_then(|other| other.parts().first().cloned());
@@ -138,13 +158,43 @@ impl<'k> Lowerer<'k, '_> {
             }
             _ => result.forgotten().with_ty(Ty::Unknown).with_reads(&element.all_reads()),
         };
-        Some(value.with_reads(&items.reads))
+        if value.ty.external_name() != Some("Iterator") && !matches!(name, "scan" | "map_while") {
+            reads.retain(|read| self.adaptors.iter().all(|adaptor| adaptor.mark != *read));
+        } else if has_effects {
+            let mark = self.graph.stand_in();
+            let argument = if takes_reference(name) {
+                let place = self.temporary(argument);
+                self.borrow(place, false, span)
+            } else {
+                argument
+            };
+            self.adaptors.push(Adaptor { mark, code, argument, span });
+            reads.insert(0, mark);
+        }
+        Some(value.with_reads(&reads))
+    }
+
+    /// Runs the closures of the adaptors with these marks, each any number of times.
+    pub fn run_adaptors(&mut self, marks: &[NodeId]) {
+        let marked = self.adaptors.iter().filter(|adaptor| marks.contains(&adaptor.mark));
+        let calls: Vec<_> = marked.map(|it| (it.code.clone(), it.argument.clone(), it.span)).collect();
+        if calls.is_empty() {
+            return;
+        }
+        self.repeat(None, None, |this| {
+            this.break_from(this.state.clone());
+            for (code, argument, span) in &calls {
+                let skipped = this.state.clone();
+                let result = this.apply(code, vec![argument.clone()], *span);
+                this.graph.steer(&result.all_reads());
+                this.merge_with(skipped);
+            }
+        });
     }
 
     /// One call of an adaptor's closure.
     fn visit(&mut self, call: &MethodCall<'_, 'k>, element: Value<'k>) -> Value<'k> {
-        let by_reference = matches!(call.name, "filter" | "find" | "inspect" | "skip_while" | "take_while");
-        let element = if by_reference {
+        let element = if takes_reference(call.name) {
             let place = self.temporary(element);
             self.borrow(place, false, call.span)
         } else {

@@ -292,3 +292,92 @@ fn the_spin_crates_mutex_needs_its_release() {
     scratch.write(file, relaxed);
     scratch.memfence(["verify"]).exits(1).says("data race").says("COUNT");
 }
+
+/// A program in which `main` runs `read` after a flag has told it that another thread has run `write`.
+fn handover(write: &str, read: &str) -> String {
+    format!(
+        "use std::{{cell::*, collections::*, fmt, rc::Rc, sync::atomic::{{AtomicBool, Ordering}}}};
+struct Slot(Cell<u32>);
+impl fmt::Display for Slot {{
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {{ write!(f, \"{{:>4}}\", self.0.get()) }}
+}}
+impl fmt::Debug for Slot {{
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {{ f.debug_struct(\"Slot\").field(\"n\", &self.0).finish() }}
+}}
+#[derive(Debug)]
+struct Shared {{ slot: Slot, count: Rc<u32>, once: OnceCell<u32> }}
+unsafe impl Sync for Shared {{}}
+static mut DATA: u32 = 0;
+static READY: AtomicBool = AtomicBool::new(false);
+fn main() {{
+    let it = &Shared {{ slot: Slot(Cell::new(0)), count: Rc::new(1), once: OnceCell::new() }};
+    std::thread::scope(|scope| unsafe {{
+        scope.spawn(move || {{ {write}; READY.store(true, Ordering::Release) }});
+        while !READY.load(Ordering::Acquire) {{}}
+        {read};
+    }});
+}}"
+    )
+}
+
+#[test]
+fn what_the_library_reads_needs_its_ordering() {
+    let cases = [
+        ("it.slot.0.set(1)", "println!(\"{}\", it.slot)"),
+        ("it.slot.0.set(1)", "format!(\"{all:?}\", all = vec![Some(it)])"),
+        ("it.slot.0.set(1)", "dbg!(&it.slot)"),
+        ("DATA = 1", "println!(\"{DATA}\")"),
+        ("DATA = 1", "debug_assert_eq!(DATA, 1)"),
+        ("DATA = 1", "HashSet::new().insert(&DATA)"),
+        ("drop(it.count.clone())", "drop(it.count.clone())"),
+        ("it.once.set(1).unwrap()", "it.once.get()"),
+    ];
+    for (write, read) in cases {
+        let relaxed = handover(write, read).replace("Release", "Relaxed");
+        verify(&relaxed, &["--assertions-only"]).exits(1).says("data race");
+    }
+}
+
+#[test]
+fn a_plan_holds_with_and_without_debug_assertions() {
+    let weakens = |read| {
+        let scratch = Scratch::with(&[("main.rs", &handover("DATA = 1", read))]);
+        scratch.memfence(["fix", "--weaken", "main.rs"]).exits(0);
+        scratch.read("main.rs").contains("Relaxed")
+    };
+    assert!(weakens("println!(\"{it:?}\")"));
+    assert!(!weakens("debug_assert_eq!(DATA, 1)"));
+    assert!(!weakens("if !cfg!(debug_assertions) { assert_eq!(DATA, 1) }"));
+
+    let relaxed = handover("DATA = 1", "debug_assert_eq!(DATA, 1)").replace("Release", "Relaxed");
+    verify(&relaxed, &["--release"]).exits(0);
+    Scratch::with(&[("main.rs", &relaxed)]).memfence(["check", "main.rs"]).exits(1);
+}
+
+#[test]
+fn only_the_expected_panic_satisfies_should_panic() {
+    let text = r#"static mut DATA: u32 = 0;
+#[test] #[should_panic(expected = "of 2")] fn good_message() { panic!("one of {}", 2) }
+#[test] #[should_panic(expected = "Some(1)")] fn good_unknown() { panic!("{:?}", Some(1)) }
+#[test] #[should_panic = "boom"] fn bad_message() { panic!("other") }
+#[test] #[should_panic] fn bad_abort() { std::process::abort() }
+#[test] #[should_panic] fn bad_deadlock() { let (_open, end) = std::sync::mpsc::channel::<u8>(); end.recv(); }
+#[test] #[should_panic] fn bad_race() { std::thread::spawn(|| unsafe { DATA = 1 }); unsafe { DATA = 2 }; panic!() }
+"#;
+    verify(text, &[]).exits(1).says("2 verified, 4 failed").lacks("Verified `bad");
+}
+
+#[test]
+fn a_condition_variable_may_wake_without_cause() {
+    let text = "fn main() {
+    let (ready, changed) = (std::sync::Mutex::new(false), std::sync::Condvar::new());
+    std::thread::scope(|scope| {
+        scope.spawn(|| { *ready.lock().unwrap() = true; changed.notify_one() });
+        let mut guard = ready.lock().unwrap();
+        while !*guard { guard = changed.wait(guard).unwrap() }
+        assert!(*guard);
+    });
+}";
+    verify(text, &[]).exits(0);
+    verify(&text.replace("while", "if"), &[]).exits(1).says("assertion failed");
+}

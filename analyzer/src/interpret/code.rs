@@ -41,6 +41,8 @@ pub struct Code {
     pub uses_identity: bool,
     /// Whether it uses its arguments, its environment, the number of cores or the order of a hash map.
     pub uses_surroundings: bool,
+    /// A panic whose message may hold this text discards its execution.
+    pub forgiven_panic: Option<String>,
 }
 
 /// A place in the program's source. The library's code has none, and takes that of its caller.
@@ -132,6 +134,8 @@ pub enum Overflow {
 /// A part of a message.
 pub enum Part {
     Text(String),
+    /// What stands for text that is not known.
+    Unknown(&'static str),
     Scalar(Leaf),
     /// The two cells of a `&str`.
     Str {
@@ -177,6 +181,8 @@ pub enum Op {
     Vacate(u32),
     /// Address. It is no access, since only its owner can move a value.
     IsMoved,
+    /// Whether a cell is [`MEASURED`].
+    IsMeasured,
     /// Address.
     Offset(u32),
     /// Address, a signed number of elements of this size.

@@ -15,9 +15,16 @@ macro_rules! files {
     ($($name:literal)*) => { concat!($(include_str!(concat!("library/", $name, ".rs")), "\n",)*) };
 }
 
-const TEXT: &str = files!(
-    "root" "intrinsics" "ops" "cmp" "num" "option" "ptr" "cell" "iter" "adapters" "slice" "text" "vec" "collections" "maps" "rc" "thread"
-    "atomic" "locks" "channel" "task" "system" "loom"
+const TEXT: &str = concat!(
+    files!(
+        "root" "intrinsics" "ops" "cmp" "num" "option" "ptr" "cell" "iter" "adapters" "slice" "text" "fmt" "vec" "collections" "maps"
+        "counts" "thread" "atomic" "locks" "channel" "task" "system" "loom"
+    ),
+    "pub mod arc { use crate::atomic_counts::*;\n",
+    files!("counted"),
+    "}\npub mod rc { use crate::plain_counts::*; pub use self::Arc as Rc;\n",
+    files!("counted"),
+    "}\n",
 );
 
 pub fn add_to(sources: &mut Sources) -> FileId {

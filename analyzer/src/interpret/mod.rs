@@ -36,7 +36,6 @@ pub struct Entry {
     pub name: String,
     pub span: Span,
     pub is_test: bool,
-    pub should_panic: bool,
     function: FunctionId,
 }
 
@@ -65,7 +64,6 @@ impl Interpreter {
                 name,
                 span: function.span,
                 is_test: function.is_test,
-                should_panic: function.should_panic,
                 function: id,
             })
         };
@@ -78,6 +76,15 @@ impl Interpreter {
         let mut code = compile::compile(&self.krate, self.library, entry.function);
         machine::initialise_statics(&mut code, self.library);
         Executable { code, library: self.library, sequential: self.sequential.clone() }
+    }
+
+    /// For a `#[should_panic]` test, the program in which the expected panic discards its execution. Any
+    /// problem of that one is a problem of the test.
+    pub fn forgiving_program(&self, entry: &Entry) -> Option<Executable> {
+        let expected = self.krate[entry.function].should_panic.clone()?;
+        let mut program = self.program(entry);
+        program.code.forgiven_panic = Some(expected);
+        Some(program)
     }
 }
 

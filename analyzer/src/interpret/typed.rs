@@ -133,6 +133,8 @@ impl Target {
 pub enum Purpose {
     Print,
     Panic,
+    /// Names a failure that is no panic.
+    Fault,
     /// Names a construct that the library does not support.
     Refuse,
     /// Makes a `String`.
@@ -143,8 +145,10 @@ pub enum Piece {
     Text(String),
     /// A variable that holds a reference to the argument, and what follows the colon in its braces.
     Argument(LocalId, String),
-    /// An argument that cannot be found by its name.
-    Unknown,
+    /// An argument that is read, in a style that the template does not tell.
+    Unplaced(LocalId),
+    /// What stands for text that is not known.
+    Unknown(&'static str),
 }
 
 pub struct Statement {

@@ -41,14 +41,21 @@ pub fn rust(
     Ok(analysis)
 }
 
-/// The crate's `main` and its tests. None where the interpreter cannot read it, or other inputs may make
-/// it do more, and its cycles must do.
+/// The crate's `main` and its tests, with and without debug assertions. None where the interpreter cannot
+/// read it, or other inputs may make it do more, and its cycles must do.
 #[cfg(feature = "explore")]
 fn executables(sources: &mut Sources, root: FileId, config: &Config) -> Vec<crate::interpret::Executable> {
-    let Ok(interpreter) = crate::interpret::Interpreter::load(sources, root, config) else {
-        return Vec::new();
-    };
-    let all: Vec<_> = interpreter.entries().iter().map(|entry| interpreter.program(entry)).collect();
+    let mut all = Vec::new();
+    for debug in [false, true] {
+        if debug && !sources.files().any(|(_, file)| file.text.contains("debug_assert")) {
+            break;
+        }
+        let config = config.with_debug_assertions(debug);
+        let Ok(interpreter) = crate::interpret::Interpreter::load(sources, root, &config) else {
+            return Vec::new();
+        };
+        all.extend(interpreter.entries().iter().map(|entry| interpreter.program(entry)));
+    }
     if all.iter().any(|program| program.depends_on_surroundings()) { Vec::new() } else { all }
 }
 

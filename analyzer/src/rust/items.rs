@@ -85,8 +85,9 @@ pub struct Function {
     pub is_async: bool,
     pub is_unsafe: bool,
     pub is_test: bool,
+    /// Under `#[should_panic]`, the text that the message must hold.
     #[cfg(feature = "explore")]
-    pub should_panic: bool,
+    pub should_panic: Option<String>,
     /// `pub` without a restriction, a trait's method, or exported by an attribute.
     pub public: bool,
     /// Whether it belongs to a dependency.

@@ -29,6 +29,27 @@ pub struct Config {
     pub dependencies: Vec<Dependency>,
 }
 
+impl Config {
+    /// The same build with debug assertions on or off, in the dependencies too.
+    pub fn with_debug_assertions(&self, on: bool) -> Self {
+        self.switched(on, &mut std::collections::HashMap::new())
+    }
+
+    /// `done` keeps a dependency that several crates share as one.
+    fn switched(&self, on: bool, done: &mut std::collections::HashMap<*const Self, Arc<Self>>) -> Self {
+        let mut config = self.clone();
+        config.cfg.retain(|(name, _)| name != "debug_assertions");
+        config.cfg.extend(on.then(|| ("debug_assertions".to_owned(), None)));
+        for dependency in &mut config.dependencies {
+            let key = Arc::as_ptr(&dependency.config);
+            let known = done.get(&key).cloned();
+            dependency.config = known.unwrap_or_else(|| Arc::new(dependency.config.switched(on, done)));
+            done.insert(key, dependency.config.clone());
+        }
+        config
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Dependency {
     /// The name by which the code refers to it.

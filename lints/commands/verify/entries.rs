@@ -26,19 +26,26 @@ enum Code {
 }
 
 impl Loaded {
-    /// Shows `visit` each entry's name and program, and whether it is meant to panic.
-    pub fn for_each_entry(&self, mut visit: impl FnMut(&str, &dyn explore::Program, bool)) {
+    /// Shows `visit` each entry's name and program, and if it is meant to panic, the program that forgives that.
+    pub fn for_each_entry(
+        &self,
+        mut visit: impl FnMut(&str, &dyn explore::Program, Option<&dyn explore::Program>),
+    ) {
         let name = |entry: &str| format!("`{entry}` of {}", self.unit);
         match &self.code {
             Code::Rust(interpreter, entries) => {
                 entries.iter().for_each(|entry| {
-                    visit(&name(&entry.name), &interpreter.program(entry), entry.should_panic)
+                    let forgiving = interpreter.forgiving_program(entry);
+                    visit(
+                        &name(&entry.name),
+                        &interpreter.program(entry),
+                        forgiving.as_ref().map(|it| it as _),
+                    )
                 });
             }
-            Code::C(project) => project
-                .executable_as_written()
-                .iter()
-                .for_each(|program| visit(&name("main"), program, false)),
+            Code::C(project) => {
+                project.executable_as_written().iter().for_each(|program| visit(&name("main"), program, None))
+            }
         }
     }
 
@@ -67,13 +74,14 @@ pub fn find(
     selection: &Selection,
     model: Option<&str>,
     given: &[String],
+    release: bool,
 ) -> anyhow::Result<Vec<anyhow::Result<Loaded>>> {
     let wanted = |entry: &str| given.is_empty() || given.iter().any(|given| matches(given, entry));
     let (mut found, mut known) = (Vec::new(), Vec::<String>::new());
     for tests in [false, true] {
         let units = selection.resolve(Needs { model, tests, registry: true })?;
         for unit in units.iter().filter(|unit| may_have_entries(unit, tests)) {
-            let mut loaded = load(unit);
+            let mut loaded = load(unit, release);
             if let Ok(loaded) = &mut loaded {
                 known.extend(loaded.names().into_iter().map(str::to_owned));
                 loaded.keep(wanted);
@@ -108,11 +116,11 @@ fn may_have_entries(unit: &Unit, tests_only: bool) -> bool {
     is_test(unit) || !tests_only && !matches!(kind, Some(Kind::Lib | Kind::ProcMacro))
 }
 
-fn load(unit: &Unit) -> anyhow::Result<Loaded> {
+fn load(unit: &Unit, release: bool) -> anyhow::Result<Loaded> {
     let mut sources = Sources::default();
     let code = match &unit.program {
         Program::Rust { root, config } => sources.load(root).and_then(|file| {
-            let mut config = config.clone();
+            let mut config = if release { config.clone() } else { config.with_debug_assertions(true) };
             let package = unit.origin.as_ref().map(|(package, _)| package.folder.as_path());
             let manifest = package.and_then(|folder| std::fs::read_to_string(folder.join("Cargo.toml")).ok());
             if is_test(unit)

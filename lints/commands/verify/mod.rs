@@ -36,6 +36,9 @@ pub struct Arguments {
     /// deadlocks are still reported
     #[arg(long)]
     assertions_only: bool,
+    /// Leave out debug assertions, as an optimised build does
+    #[arg(long)]
+    release: bool,
     /// Stop exploring an entry after this long
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     time_limit: Option<Duration>,
@@ -81,7 +84,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let model = arguments.selection.model(arguments.model.as_deref());
     let memory = Memory::named(model.unwrap_or("c11"))?;
     let mut tally = Tally::default();
-    for loaded in entries::find(&arguments.selection, model, &arguments.entry)? {
+    for loaded in entries::find(&arguments.selection, model, &arguments.entry, arguments.release)? {
         let loaded = match loaded {
             Ok(loaded) => loaded,
             Err(error) => {
@@ -90,12 +93,20 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
                 continue;
             }
         };
-        loaded.for_each_entry(|name, program, should_panic| {
+        loaded.for_each_entry(|name, program, forgiving| {
             let bar = shell::progress("Exploring", None);
             let mut progress = |seen| bar.set_message(format!("{name}: {} executions", grouped(seen)));
             let mut options = arguments.options();
-            options.require_sc &= !should_panic;
-            let report = explore::verify_with_progress(program, &memory, &options, &mut progress);
+            options.require_sc &= forgiving.is_none();
+            let mut explore =
+                |program| explore::verify_with_progress(program, &memory, &options, &mut progress);
+            let mut report = explore(forgiving.unwrap_or(program));
+            // Where nothing else goes wrong, any problem of the test itself is the expected panic.
+            let should_panic =
+                forgiving.is_some() && matches!(report.verdict, Verdict::Verified | Verdict::NeverCompletes);
+            if should_panic {
+                report = explore(program);
+            }
             drop(bar);
             let subject = format!("{name} under {}", memory.name());
             *match (&report.verdict, should_panic) {
@@ -131,7 +142,7 @@ fn print(sources: &Sources, subject: &str, report: &Report, arguments: &Argument
         }
         Verdict::Problem(_) if should_panic => shell::status(
             "Verified",
-            format!("{subject}: it can fail, as `#[should_panic]` expects; {counts}"),
+            format!("{subject}: it can panic, as `#[should_panic]` expects; {counts}"),
         ),
         Verdict::Verified => {
             let claim =

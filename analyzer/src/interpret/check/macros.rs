@@ -33,19 +33,23 @@ impl Checker<'_, '_> {
             ("panic", []) => self.format(Purpose::Panic, text("explicit panic"), &[], span),
             ("panic", _) => self.format(Purpose::Panic, text("panicked"), arguments, span),
             ("unreachable", _) => {
-                self.format(Purpose::Panic, text("entered unreachable code"), arguments, span)
+                self.format(Purpose::Panic, text("internal error: entered unreachable code"), arguments, span)
             }
-            ("todo" | "unimplemented", _) => {
-                self.format(Purpose::Panic, text("not implemented"), arguments, span)
-            }
+            ("todo", _) => self.format(Purpose::Panic, text("not yet implemented"), arguments, span),
+            ("unimplemented", _) => self.format(Purpose::Panic, text("not implemented"), arguments, span),
             ("pin", [value]) => {
                 let value = self.expression(value, None)?;
                 self.call_checked(self.cx.runtime_function("pin"), &[], vec![value], span)
             }
-            ("dbg", [value]) => self.expression(value, hint),
+            ("dbg", [value]) => {
+                let value = self.expression(value, hint)?;
+                self.call_checked(self.cx.runtime_function("dbg"), &[], vec![value], span)
+            }
             ("assert", [condition, message @ ..]) => {
                 let condition = self.condition(condition)?;
-                self.assertion(condition, text("assertion failed"), message, span)
+                let mut heading = text("assertion failed");
+                heading.extend(message.is_empty().then_some(Piece::Unknown("")));
+                self.assertion(condition, heading, message, span)
             }
             ("assert_eq", [left, right, message @ ..]) => {
                 self.comparison(Operator::Equal, [left, right], message, span)
@@ -140,6 +144,7 @@ impl Checker<'_, '_> {
             [Expr { kind: ExprKind::Literal(Literal::Other), .. }, values @ ..]
                 if purpose != Purpose::Build =>
             {
+                pieces.push(Piece::Unknown(""));
                 ("", values)
             }
             [] => ("", arguments),
@@ -148,26 +153,23 @@ impl Checker<'_, '_> {
         if !pieces.is_empty() && !template.is_empty() {
             pieces.push(Piece::Text(": ".to_owned()));
         }
-        let named = |name: &str| {
-            let is_it = |value: &Expr| matches!(value.kind, ExprKind::Local(local) if &*self.locals[local.0 as usize].name == name);
-            name.parse().ok().or_else(|| values.iter().rposition(is_it))
-        };
-        let parts = parse_template(template, named);
+        let parts = parse_template(template);
         self.with_references(&values.iter().collect::<Vec<_>>(), span, |this, locals| {
+            let placed: Vec<_> = parts.iter().filter_map(|(_, hole)| hole.as_ref()?.0).collect();
+            let unplaced = locals.iter().enumerate().filter(|(index, _)| !placed.contains(index));
+            pieces.extend(unplaced.map(|(_, &local)| Piece::Unplaced(local)));
             for (text, hole) in parts {
                 pieces.push(Piece::Text(text));
                 match hole.map(|(index, style)| (index.and_then(|index| locals.get(index)), style)) {
                     Some((Some(&local), style)) => pieces.push(Piece::Argument(local, style)),
-                    Some((None, _)) => pieces.push(Piece::Unknown),
+                    Some((None, _)) if purpose == Purpose::Panic => pieces.push(Piece::Unknown("_")),
+                    Some((None, _)) => return unsupported(span, "this format string"),
                     None => {}
                 }
             }
             let ty = match purpose {
-                Purpose::Print => {
-                    pieces = locals.iter().map(|&local| Piece::Argument(local, String::new())).collect();
-                    this.cx.types.unit()
-                }
-                Purpose::Panic | Purpose::Refuse => this.cx.types.simple(Head::Never),
+                Purpose::Print => this.cx.types.unit(),
+                Purpose::Panic | Purpose::Fault | Purpose::Refuse => this.cx.types.simple(Head::Never),
                 Purpose::Build => this.cx.library_type("String", &[]),
             };
             Ok(this.node(Kind::Format(purpose, pieces), ty, span))
@@ -211,8 +213,8 @@ impl Checker<'_, '_> {
 /// The argument that fills a pair of braces, if it can be found, and what follows their colon.
 type Hole = (Option<usize>, String);
 
-/// Each stretch of text, with the hole after it.
-fn parse_template(mut template: &str, named: impl Fn(&str) -> Option<usize>) -> Vec<(String, Option<Hole>)> {
+/// Each stretch of text, with the hole after it. The reader has put numbers in place of names.
+fn parse_template(mut template: &str) -> Vec<(String, Option<Hole>)> {
     let (mut parts, mut positions) = (Vec::new(), 0..);
     while let Some((text, rest)) = template.split_once('{') {
         let text = text.replace("}}", "}");
@@ -223,9 +225,15 @@ fn parse_template(mut template: &str, named: impl Fn(&str) -> Option<usize>) -> 
         }
         let (inside, rest) = rest.split_once('}').unwrap_or((rest, ""));
         let (name, style) = inside.split_once(':').unwrap_or((inside, ""));
+        if style.contains(".*") {
+            positions.next();
+        }
         parts.push((
             text,
-            Some((if name.is_empty() { positions.next() } else { named(name) }, style.to_owned())),
+            Some((
+                if name.is_empty() { positions.next() } else { name.trim().parse().ok() },
+                style.to_owned(),
+            )),
         ));
         template = rest;
     }

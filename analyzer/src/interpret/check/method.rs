@@ -27,11 +27,21 @@ impl Checker<'_, '_> {
                 all.push((function, vec![arguments[0]]));
             }
         }
+        let bounded = all.len();
         let is_inherent = |id: FunctionId| matches!(krate[id].owner, Owner::Impl(owner) if krate[owner].trait_name.is_none());
         all.extend(named().filter(|&id| is_inherent(id)).map(|id| (id, Vec::new())));
         all.extend(
             named().rev().filter(|&id| matches!(krate[id].owner, Owner::Trait(_))).map(|id| (id, Vec::new())),
         );
+        // Both `Display` and `Debug` have `fmt`. The trait that is being implemented is surely in scope.
+        if &**name == "fmt"
+            && let Item::Function(current) = self.item
+            && let Owner::Impl(current) = krate[current].owner
+        {
+            let is_other = |(id, _): &Candidate| matches!(krate[*id].owner, Owner::Trait(owner) if Some(owner) != krate[current].of_trait);
+            all[..bounded].sort_by_key(is_other);
+            all[bounded..].sort_by_key(is_other);
+        }
         all
     }
 

@@ -198,10 +198,30 @@ impl Context<'_> {
             "Integer" => Some(self.types.class(ty) == Class::Number),
             "Float" => Some(self.types.class(ty) == Class::Float),
             // The library lacks most of its impls, which matters only where one is called.
-            "Display" => Some(true),
+            "Display" | "Debug" => Some(true),
+            "Shown" => Some(self.is_shown(ty)),
+            "DerivedDisplay" => Some(self.lacks_library_impl(ty, "Display")),
+            "DerivedDebug" => Some(match self.types.head(ty) {
+                Head::Adt(_) => self.derives(ty, "Debug") || self.lacks_library_impl(ty, "Debug"),
+                Head::Tuple | Head::Array | Head::Never | Head::Pointer { .. } | Head::Function => true,
+                _ => false,
+            }),
             "Copy" => Some(self.is_copy(ty)),
             name => Some(self.derives(ty, name.strip_prefix("Derived")?)),
         }
+    }
+
+    /// Whether the formatting macros show the type, or look through it, without an impl.
+    fn is_shown(&self, ty: Type) -> bool {
+        matches!(self.library_name(ty), Some("String" | "Box"))
+            || self.types.is_number(ty)
+            || matches!(self.types.head(ty), Head::Bool | Head::Char | Head::Str | Head::Reference { .. })
+    }
+
+    fn lacks_library_impl(&self, ty: Type, name: &str) -> bool {
+        matches!(self.types.head(ty), Head::Adt(id) if self.krate.impl_of(id, name).is_none())
+            && self.library_name(ty).is_some()
+            && !self.is_shown(ty)
     }
 
     /// `Self` and the arguments with which a trait object implements its trait or a supertrait.

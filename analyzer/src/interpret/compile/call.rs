@@ -1,11 +1,11 @@
-//! Calls, and the macros that format their arguments.
+//! Calls.
 
 use super::builder::Builder;
 use super::place::Place;
 use super::{Instance, Method, number};
 use crate::interpret::check::Checked;
-use crate::interpret::code::{Op, Part};
-use crate::interpret::typed::{Callee, Kind, Node, Origin, Piece, Purpose};
+use crate::interpret::code::Op;
+use crate::interpret::typed::{Callee, Kind, Node, Origin};
 use crate::interpret::types::{Head, Type};
 
 impl Builder<'_, '_> {
@@ -111,65 +111,5 @@ impl Builder<'_, '_> {
         };
         self.emit(op);
         Ok(())
-    }
-
-    pub fn format(&mut self, purpose: Purpose, pieces: &[Piece]) -> Checked<()> {
-        let (mut parts, mut is_exact) = (Vec::new(), true);
-        for piece in pieces {
-            let part = match piece {
-                Piece::Text(text) => Some(Part::Text(text.clone())),
-                Piece::Argument(local, style) => {
-                    is_exact &= matches!(style.as_str(), "" | "?");
-                    self.shown(self.variable(*local), style.contains('?'), purpose)?
-                }
-                Piece::Unknown => None,
-            };
-            is_exact &= part.is_some();
-            parts.push(part.unwrap_or_else(|| Part::Text("_".to_owned())));
-        }
-        let is_unknown = purpose == Purpose::Build && !is_exact;
-        self.emit(Op::Format(if is_unknown { Purpose::Print } else { purpose }, parts.into()));
-        match purpose {
-            Purpose::Build => {
-                self.call_runtime(if is_exact { "string_of_bytes" } else { "unknown_text" }, &[])
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Pushes what can be shown of an argument. Other plain data is only read, since that may race.
-    fn shown(&mut self, mut place: Place, quoted: bool, purpose: Purpose) -> Checked<Option<Part>> {
-        while self.compiler.cx.types.is_reference(place.ty) || self.compiler.cx.is_box(place.ty) {
-            place = self.through(place)?;
-        }
-        let is_text = self.compiler.cx.library_name(place.ty) == Some("String")
-            || self.compiler.cx.types.head(place.ty) == Head::Str;
-        let has_display =
-            !quoted && matches!(self.compiler.cx.types.head(place.ty), Head::Adt(_) | Head::Dyn(_));
-        // This also copies text that threads share into private memory, where it can be read at once.
-        if purpose == Purpose::Build && (is_text || has_display) {
-            self.address(place)?;
-            return self.call_runtime("display", &[place.ty]).map(|()| Some(Part::Str { quoted }));
-        }
-        if self.compiler.cx.library_name(place.ty) == Some("String") {
-            self.address(place)?;
-            self.call_function(&(self.compiler.cx.library_method("Deref", "deref"), [place.ty].into()))?;
-            return Ok(Some(Part::Str { quoted }));
-        }
-        let layout = self.compiler.layout(place.ty)?;
-        match (self.compiler.cx.types.head(place.ty), &layout.leaves[..]) {
-            (Head::Str, _) => self.address(place).map(|()| Some(Part::Str { quoted })),
-            (Head::Char, _) if quoted && purpose == Purpose::Build => Ok(None),
-            (Head::Integer(number), _) if number.is_float && quoted && purpose == Purpose::Build => Ok(None),
-            (Head::Integer(_) | Head::Bool | Head::Char, &[leaf]) => {
-                self.read(place).map(|()| Some(Part::Scalar(leaf)))
-            }
-            _ if layout.has_cell || self.compiler.unsized_tail(place.ty).is_some() => Ok(None),
-            _ => {
-                self.read(place)?;
-                self.emit(Op::Pop(layout.size()));
-                Ok(None)
-            }
-        }
     }
 }

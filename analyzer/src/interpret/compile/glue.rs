@@ -69,7 +69,7 @@ impl Builder<'_, '_> {
     }
 
     /// Runs `emit` for the variant that the value has.
-    fn for_variant(
+    pub fn for_variant(
         &mut self,
         place: Place,
         mut emit: impl FnMut(&mut Self, usize, usize) -> Checked<()>,

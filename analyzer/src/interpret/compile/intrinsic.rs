@@ -51,7 +51,11 @@ impl Builder<'_, '_> {
             "derived_partial_order" => return self.derived_comparison(ty, "partial_order"),
             "derived_order" => return self.derived_comparison(ty, "order"),
             "refuse" => Op::Format(Purpose::Refuse, [Part::Str { quoted: false }].into()),
-            "fail" => Op::Format(Purpose::Panic, [Part::Str { quoted: false }].into()),
+            "panic" => Op::Format(Purpose::Panic, [Part::Str { quoted: false }].into()),
+            "fail" => Op::Format(Purpose::Panic, [Part::Str { quoted: false }, Part::Unknown("")].into()),
+            "fault" => Op::Format(Purpose::Fault, [Part::Str { quoted: false }].into()),
+            "is_measured" => Op::IsMeasured,
+            "derived_debug" => return self.derived_debug(ty),
             "surroundings" => {
                 self.compiler.code.uses_surroundings = true;
                 return Ok(());

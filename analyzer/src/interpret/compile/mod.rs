@@ -6,6 +6,7 @@ mod builder;
 mod call;
 mod closure;
 mod control;
+mod format;
 mod glue;
 mod intrinsic;
 mod layout;
@@ -78,6 +79,8 @@ struct Compiler<'k> {
     published: FxHashSet<Type>,
     /// The targets of pointers that are cast to other pointers.
     disguised: FxHashSet<Type>,
+    /// Whether the entry is meant to panic. Otherwise a panic is a failure whatever its message reads.
+    should_panic: bool,
 }
 
 /// The code, whose first function is the main thread. Its statics are not yet initialised.
@@ -96,6 +99,7 @@ pub fn compile(krate: &Crate, library: FileId, entry: FunctionId) -> Code {
         methods: Vec::new(),
         published: FxHashSet::default(),
         disguised: FxHashSet::default(),
+        should_panic: krate[entry].should_panic.is_some(),
     };
     compiler.instance(Instance::Entry(entry));
     while !compiler.waiting.is_empty() {
@@ -139,6 +143,12 @@ impl Compiler<'_> {
     /// The function that a call runs.
     fn callee(&mut self, (function, arguments): &Callee) -> Checked<u32> {
         let arguments = self.cx.types.resolve_all(arguments);
+        // `dyn Error` is an object of no known trait, but can be formatted.
+        if arguments.first().is_some_and(|&ty| self.cx.types.head(ty) == Head::Dyn(None))
+            && ["Display", "Debug"].iter().any(|name| self.cx.library_method(name, "fmt") == *function)
+        {
+            return Ok(self.instance(Instance::Dispatch((*function, arguments))));
+        }
         let (function, arguments) = self.cx.select(&(*function, arguments))?;
         let arguments = self.cx.types.resolve_all(&arguments);
         let is_virtual = matches!(self.cx.krate[function].owner, crate::rust::items::Owner::Trait(owner)

@@ -3,7 +3,7 @@
 pub mod sync {
     pub use crate::channel as mpsc;
     pub use crate::locks::*;
-    pub use crate::rc::{Arc, Weak};
+    pub use crate::arc::{Arc, Weak};
 
     pub mod atomic {
         use self::Ordering::*;

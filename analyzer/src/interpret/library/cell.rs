@@ -82,7 +82,6 @@ pub mod cell {
         borrows: Cell<isize>,
         value: UnsafeCell<T>,
     }
-    pub use crate::sync::{LazyLock as LazyCell, OnceLock as OnceCell};
     pub struct Ref<T>(&RefCell<T>);
     pub struct RefMut<T>(&RefCell<T>);
     impl<T> RefCell<T> {
@@ -140,6 +139,51 @@ pub mod cell {
     impl<T> DerefMut for RefMut<T> {
         fn deref_mut(&mut self) -> &mut T {
             &mut *self.0.value.get()
+        }
+    }
+
+    #[derive(Default)]
+    pub struct OnceCell<T>(UnsafeCell<Option<T>>);
+    impl<T> OnceCell<T> {
+        pub fn new() -> OnceCell<T> {
+            OnceCell(UnsafeCell(None))
+        }
+        pub fn get(&self) -> Option<&T> {
+            (*self.0.get()).as_ref()
+        }
+        pub fn into_inner(self) -> Option<T> {
+            self.0.into_inner()
+        }
+        pub fn set(&self, value: T) -> Result<(), T> {
+            if self.get().is_some() {
+                return Err(value);
+            }
+            Ok(ptr::write(self.0.get(), Some(value)))
+        }
+        pub fn get_or_init<F: FnOnce() -> T>(&self, make: F) -> &T {
+            if self.get().is_none() && self.set(make()).is_err() {
+                fail("reentrant init")
+            }
+            self.get().unwrap()
+        }
+    }
+
+    pub struct LazyCell<T, F = fn() -> T> {
+        value: OnceCell<T>,
+        make: Cell<Option<F>>,
+    }
+    impl<T, F: FnOnce() -> T> LazyCell<T, F> {
+        pub fn new(make: F) -> LazyCell<T, F> {
+            LazyCell { value: OnceCell::new(), make: Cell::new(Some(make)) }
+        }
+        pub fn force(this: &LazyCell<T, F>) -> &T {
+            this.value.get_or_init(|| this.make.replace(None).unwrap()())
+        }
+    }
+    impl<T, F> Deref for LazyCell<T, F> {
+        type Target = T;
+        fn deref(&self) -> &T {
+            LazyCell::force(self)
         }
     }
 }

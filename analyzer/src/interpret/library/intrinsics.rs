@@ -21,6 +21,7 @@ pub mod intrinsics {
         pub fn zeroed<T>() -> T;
         // A reading of the clock, on which nothing may be decided.
         pub fn measured() -> u128;
+        pub fn is_measured(value: usize) -> bool;
         pub fn forget<T>(value: T);
         pub fn transmute<T, U>(value: T) -> U;
         // The same cells, cut short or followed by zeros.
@@ -47,12 +48,17 @@ pub mod intrinsics {
         pub fn shift_right<T>(a: T, b: u32) -> (T, bool);
 
         pub fn derived_clone<T>(value: &T) -> T;
+        pub fn derived_debug<T>(value: &T);
         pub fn derived_default<T>() -> T;
         pub fn derived_difference<T>(a: &T, b: &T) -> i32;
         pub fn derived_order<T>(a: &T, b: &T) -> i32;
         pub fn derived_partial_order<T>(a: &T, b: &T) -> i32;
 
+        // Panics with std's very message, and with one in other words.
+        pub fn panic(message: &str) -> !;
         pub fn fail(message: &str) -> !;
+        // A failure that is no panic.
+        pub fn fault(message: &str) -> !;
         pub fn refuse(construct: &str) -> !;
 
         pub fn load<T>(source: *mut T, ordering: Ordering, role: Role) -> T;

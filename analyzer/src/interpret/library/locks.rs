@@ -196,8 +196,9 @@ pub mod locks {
     }
 
     // Each wait takes the next bit, which stays set until it is notified. The top byte counts the waits.
+    // One wait, which may be any, returns without a notification. The second word says that it has.
     #[derive(Default)]
-    pub struct Condvar(Word);
+    pub struct Condvar(Word, Word);
     const WAIT_LIMIT: usize = 56;
     const WAITERS: usize = (1 << WAIT_LIMIT) - 1;
     #[derive(Clone, Copy, PartialEq)]
@@ -210,9 +211,15 @@ pub mod locks {
 
     impl Condvar {
         pub fn new() -> Condvar {
-            Condvar(Word::new(0))
+            Condvar(Word::new(0), Word::new(0))
         }
         pub fn wait<T>(&self, guard: MutexGuard<T>) -> LockResult<MutexGuard<T>> {
+            if self.1.load(Relaxed) == 0 && choose(2) == 1 {
+                self.1.store(1, Relaxed);
+                guard.0.state.unlock();
+                guard.0.state.lock();
+                return Ok(guard);
+            }
             let bit =
                 self.0.update(AcqRel, |state| Some(state + (1 << WAIT_LIMIT) | 1 << (state >> WAIT_LIMIT)))
                     >> WAIT_LIMIT;

@@ -33,6 +33,8 @@ pub mod maps {
     pub trait Order {
         // Is called where the program can see the order.
         fn reveal() {}
+        // Reads what hashing the key would.
+        fn hash<Q>(key: &Q) {}
         fn position<K, V>(entries: &[(K, V)], key: &K) -> usize;
     }
     #[derive(Clone, Default)]
@@ -40,6 +42,10 @@ pub mod maps {
     #[derive(Clone, Default)]
     pub struct Sorted;
     impl Order for Hashed {
+        // `Hash` may look at no more than `Eq` does.
+        fn hash<Q>(key: &Q) {
+            let _ = *key == *key;
+        }
         fn reveal() {
             crate::intrinsics::surroundings()
         }
@@ -82,6 +88,7 @@ pub mod maps {
         where
             K: Key<Q>,
         {
+            <O as Order>::hash::<Q>(key);
             self.0.iter().position(|entry| *<K as Key<Q>>::key(&entry.0) == *key)
         }
         pub fn contains_key<Q>(&self, key: &Q) -> bool

@@ -53,14 +53,14 @@ pub mod option {
         pub fn expect(self, message: &str) -> T {
             match self {
                 Some(value) => value,
-                None => fail(message),
+                None => crate::intrinsics::panic(message),
             }
         }
         pub fn unwrap(self) -> T {
             self.expect("called `Option::unwrap()` on a `None` value")
         }
         pub fn unwrap_unchecked(self) -> T {
-            self.unwrap()
+            self.unwrap_or_else(|| crate::intrinsics::fault("`unwrap_unchecked` found no value"))
         }
         pub fn unwrap_or(self, other: T) -> T {
             match self {
@@ -263,10 +263,10 @@ pub mod result {
             self.expect("called `Result::unwrap()` on an `Err` value")
         }
         pub fn unwrap_unchecked(self) -> T {
-            self.unwrap()
+            self.unwrap_or_else(|_| crate::intrinsics::fault("`unwrap_unchecked` found no value"))
         }
         pub fn expect_err(self, message: &str) -> E {
-            self.err().expect(message)
+            self.err().unwrap_or_else(|| fail(message))
         }
         pub fn is_err_and<F: FnOnce(E) -> bool>(self, test: F) -> bool {
             self.err().is_some_and(test)

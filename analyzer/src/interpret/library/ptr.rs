@@ -440,6 +440,6 @@ pub mod alloc {
         free(reinterpret(start))
     }
     pub fn handle_alloc_error(_: Layout) -> ! {
-        fail("an allocation failed")
+        crate::intrinsics::fault("an allocation failed")
     }
 }

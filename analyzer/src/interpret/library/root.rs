@@ -31,7 +31,7 @@ pub mod runtime {
     pub fn conclude_with_result<T, E>(result: Result<T, E>) {
         match result {
             Ok(value) => conclude(value),
-            Err(_) => fail("the entry point returned an `Err`"),
+            Err(_) => fault("the entry point returned an `Err`"),
         }
     }
 
@@ -41,10 +41,33 @@ pub mod runtime {
     }
 
     // The text is never freed, since it outlives this call.
-    pub fn display<T: crate::fmt::Display>(value: &T) -> &str {
+    pub fn display<T>(value: &T) -> &str {
         let text = Box::leak(Box::new(String::new()));
         <T as crate::fmt::Display>::fmt(value, text).unwrap();
         text
+    }
+    pub fn copy_text(text: &str) -> &str {
+        if is_measured(text.len()) { text } else { reinterpret(text.as_bytes().to_vec().leak()) }
+    }
+
+    // These three make the accesses of formatting, and keep no text.
+    pub fn read_display<T>(value: &T) {
+        <T as crate::fmt::Display>::fmt(value, &mut unknown_text());
+    }
+    pub fn read_debug<T>(value: &T) {
+        <T as crate::fmt::Debug>::fmt(value, &mut unknown_text());
+    }
+    pub fn read_text(text: &str) {
+        let (mut next, mut left): (*const u8, usize) = reinterpret(text);
+        while !is_measured(left) && left > 0 {
+            read(next);
+            next = advance(next, 1);
+            left -= 1;
+        }
+    }
+    pub fn dbg<T>(value: T) -> T {
+        print!("{value:?}");
+        value
     }
 
     // A box lives as long as the temporary that `pin!` borrows.
@@ -61,6 +84,7 @@ pub mod runtime {
         crate::sync::LazyLock::new(make)
     }
     pub fn string_of_bytes(pointer: *mut u8, length: usize) -> String {
+        let pointer = if is_measured(length) { crate::ptr::dangling_mut() } else { pointer };
         String { bytes: Vec { pointer, length, capacity: length } }
     }
     // It may be printed, moved and dropped, but nothing can be decided by its length.
@@ -213,10 +237,12 @@ pub mod hint {
         value
     }
     pub fn unreachable_unchecked() -> ! {
-        crate::intrinsics::fail("`unreachable_unchecked` was reached")
+        crate::intrinsics::fault("`unreachable_unchecked` was reached")
     }
     // Executions in which the condition does not hold are undefined, so it is an assertion.
     pub fn assert_unchecked(condition: bool) {
-        assert!(condition)
+        if !condition {
+            crate::intrinsics::fault("the condition of `assert_unchecked` is false")
+        }
     }
 }

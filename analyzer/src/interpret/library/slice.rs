@@ -33,10 +33,13 @@ pub mod slice {
             if index.fits(self.len()) { Some(&mut self[index]) } else { None }
         }
         pub fn get_unchecked(&self, index: usize) -> &T {
+            if index >= self.len() {
+                crate::intrinsics::fault("an unchecked index is out of bounds")
+            }
             &self[index]
         }
         pub fn get_unchecked_mut(&mut self, index: usize) -> &mut T {
-            &mut self[index]
+            reinterpret(self.get_unchecked(index))
         }
         pub fn first(&self) -> Option<&T> {
             self.get(0)

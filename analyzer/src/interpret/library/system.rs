@@ -16,11 +16,11 @@ pub mod process {
     }
 
     pub fn abort() -> ! {
-        fail("the process aborted")
+        fault("the process aborted")
     }
     pub fn exit(status: i32) -> ! {
         if status != 0 {
-            fail(&format!("the program exits with status {status}"))
+            fault(&format!("the program exits with status {status}"))
         }
         if current() != crate::thread::MAIN {
             refuse("`exit(0)` outside the main thread")

@@ -1,4 +1,4 @@
-// Text, and its formatting. What looks at single characters refuses any that are not ASCII.
+// Text. What looks at single characters refuses any that are not ASCII.
 
 pub mod string {
     use crate::cmp::Ordering;
@@ -241,59 +241,6 @@ pub mod string {
     impl<T> ToString for T {
         fn to_string(&self) -> String {
             format!("{}", self)
-        }
-    }
-}
-
-pub mod fmt {
-    #[derive(Clone, Copy, PartialEq, Default)]
-    pub struct Error;
-    pub type Result = crate::result::Result<(), Error>;
-    pub type Formatter = String;
-
-    pub trait Display {
-        fn fmt(&self, target: &mut Formatter) -> Result;
-    }
-    impl<T: crate::num::Number> Display for T {
-        fn fmt(&self, target: &mut Formatter) -> Result {
-            write!(target, "{self}")
-        }
-    }
-    impl Display for str {
-        fn fmt(&self, target: &mut Formatter) -> Result {
-            target.write_str(self)
-        }
-    }
-    impl Display for String {
-        fn fmt(&self, target: &mut Formatter) -> Result {
-            target.write_str(self)
-        }
-    }
-    impl<T> Display for &T {
-        fn fmt(&self, target: &mut Formatter) -> Result {
-            write!(target, "{self}")
-        }
-    }
-    impl<T> Display for crate::sync::Arc<T> {
-        fn fmt(&self, target: &mut Formatter) -> Result {
-            write!(target, "{}", **self)
-        }
-    }
-    impl<T> Display for crate::sync::MutexGuard<T> {
-        fn fmt(&self, target: &mut Formatter) -> Result {
-            write!(target, "{}", **self)
-        }
-    }
-
-    impl String {
-        pub fn write_str(&mut self, text: &str) -> Result {
-            Ok(self.push_str(text))
-        }
-        pub fn write_fmt(&mut self, text: String) -> Result {
-            self.write_str(&text)
-        }
-        pub fn write_line(&mut self, text: String) -> Result {
-            self.write_fmt(text + "\n")
         }
     }
 }

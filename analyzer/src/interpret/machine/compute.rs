@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::{Cell, Machine, Run, Stop, fail, refuse};
+use super::{Cell, Machine, Run, Stop, fail, panic, refuse};
 use crate::explore::Value;
 use crate::interpret::code::{Leaf, MEASURED, Op, Overflow, Part, STRIDE};
 use crate::interpret::integer::{Fault, Integer};
@@ -13,7 +13,9 @@ use crate::source::Error;
 impl From<Fault> for Stop {
     fn from(fault: Fault) -> Self {
         match fault {
-            Fault::DivisionByZero => Self::Fail("attempt to divide by zero".to_owned()),
+            Fault::DivisionByZero => {
+                Self::Panic { message: "attempt to divide by zero".to_owned(), is_exact: false }
+            }
             Fault::NeedsAddress => {
                 Self::Refuse(Error::new("arithmetic that needs a pointer's address is not supported"))
             }
@@ -41,9 +43,10 @@ impl Machine<'_> {
             Op::CheckIndex => match (self.decisive()?.value, self.decisive()?) {
                 (length, index) if index.value < length => index,
                 (length, Cell { value, .. }) => {
-                    return fail(format!(
-                        "index out of bounds: the len is {length} but the index is {value}"
-                    ));
+                    return panic(
+                        format!("index out of bounds: the len is {length} but the index is {value}"),
+                        true,
+                    );
                 }
             },
             Op::Cast(from, to) => {
@@ -65,6 +68,7 @@ impl Machine<'_> {
                 };
                 Cell { value: index as Value, ..wanted }
             }
+            Op::IsMeasured => Cell::of((self.pop().value == MEASURED).into()),
             Op::Attribute => Cell { text: self.label(), ..self.pop() },
             Op::Depend => {
                 let (source, zero) = (self.pop(), self.pop());
@@ -97,26 +101,37 @@ impl Machine<'_> {
                 Operator::ShiftLeft | Operator::ShiftRight => "shift",
                 _ => "divide",
             };
-            return fail(format!("attempt to {verb} with overflow"));
+            return panic(
+                format!("attempt to {verb} with overflow"),
+                matches!(operator, Operator::Add | Operator::Multiply),
+            );
         }
         Ok(())
     }
 
     fn format(&mut self, purpose: Purpose, parts: &[Part]) -> Run {
-        let mut texts = Vec::new();
+        let (mut texts, mut is_exact) = (Vec::new(), true);
         for part in parts.iter().rev() {
             texts.push(match part {
                 Part::Text(text) => text.clone(),
-                Part::Scalar(leaf) => show(*leaf, self.operand()?.value),
+                Part::Unknown(text) => {
+                    is_exact = false;
+                    (*text).to_owned()
+                }
+                Part::Scalar(leaf) => {
+                    let value = self.operand()?.value;
+                    is_exact &= value != MEASURED;
+                    show(*leaf, value)
+                }
                 Part::Str { quoted } => {
                     let (length, address) = (self.operand()?.value, self.operand()?.value);
                     match self.private_text(address, length as usize).filter(|_| length != MEASURED) {
                         Some(text) if *quoted => format!("{text:?}"),
                         Some(text) => text,
-                        None if purpose == Purpose::Build => {
-                            return refuse("formatting text that threads share");
+                        None => {
+                            is_exact = false;
+                            "_".to_owned()
                         }
-                        None => "_".to_owned(),
                     }
                 }
             });
@@ -124,9 +139,14 @@ impl Machine<'_> {
         let text: String = texts.into_iter().rev().collect();
         match purpose {
             Purpose::Print => Ok(()),
-            Purpose::Panic => fail(text),
+            Purpose::Panic => panic(text, is_exact),
+            Purpose::Fault => fail(text),
             Purpose::Refuse => refuse(&text),
-            Purpose::Build => self.push_text(&text),
+            Purpose::Build if is_exact => self.push_text(&text),
+            Purpose::Build => {
+                self.stack.extend([0, MEASURED].map(Cell::of));
+                Ok(())
+            }
         }
     }
 }

@@ -74,7 +74,7 @@ pub fn initialise_statics(code: &mut Code, library: FileId) {
             Ok(()) if machine.queue.is_empty() => Ok(machine.stack.iter().map(|cell| cell.value).collect()),
             Ok(()) => Err(Error::new("a static whose initialiser reads a mutable static is not supported")),
             Err(Stop::Refuse(error)) => Err(error),
-            Err(Stop::Fail(why) | Stop::CutOff(why)) => {
+            Err(Stop::Fail(why) | Stop::Panic { message: why, .. } | Stop::CutOff(why)) => {
                 Err(Error::new(format!("a static cannot be initialised: {why}")))
             }
         };

@@ -58,6 +58,11 @@ struct Frame<'p> {
 /// Why a thread cannot go on.
 enum Stop {
     Fail(String),
+    /// Unless `is_exact`, the real message may hold any other text.
+    Panic {
+        message: String,
+        is_exact: bool,
+    },
     Refuse(Error),
     CutOff(String),
 }
@@ -66,6 +71,18 @@ type Run<T = ()> = Result<T, Stop>;
 
 fn fail<T>(message: impl Into<String>) -> Run<T> {
     Err(Stop::Fail(message.into()))
+}
+
+fn panic<T>(message: impl Into<String>, is_exact: bool) -> Run<T> {
+    Err(Stop::Panic { message: message.into(), is_exact })
+}
+
+/// std's assertions put the same clauses in another order, so each is looked for alone.
+fn may_hold(message: &str, expected: &str) -> bool {
+    match message.strip_prefix("panicked: ") {
+        Some(own) => own.contains(expected),
+        None => expected.split([':', '\n']).all(|clause| message.contains(clause.trim())),
+    }
 }
 
 fn refuse<T>(what: &str) -> Run<T> {
@@ -295,8 +312,14 @@ impl<'p> Machine<'p> {
     }
 
     fn stop(&mut self, stop: Stop) {
+        let forgiven = self.setting.code.forgiven_panic.as_ref();
         let (action, span) = match stop {
-            Stop::Fail(message) => (Action::Fail(message), None),
+            Stop::Panic { message, is_exact }
+                if forgiven.is_some_and(|expected| !is_exact || may_hold(&message, expected)) =>
+            {
+                (Action::Discard, None)
+            }
+            Stop::Fail(message) | Stop::Panic { message, .. } => (Action::Fail(message), None),
             Stop::CutOff(message) => (Action::CutOff(message), None),
             Stop::Refuse(Error { message, span }) => (Action::Unsupported(message), span),
         };

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::memory::Region;
 use super::state::Digest;
 use super::steps::Reply;
-use super::{Cell, Machine, Run, Stop, fail};
+use super::{Cell, Machine, Run, Stop, fail, panic};
 use crate::event::{Fence, Ordering};
 use crate::explore::{Access, Action, Role, Start, ThreadId, Value};
 use crate::interpret::code::{Leaf, ThreadOp};
@@ -133,7 +133,7 @@ impl<'p> Machine<'p> {
     fn atomic_load(&mut self, leaf: Leaf) -> Run {
         let (role, ordering) = (self.role()?, self.ordering()?);
         if matches!(ordering.0, Ordering::Release | Ordering::AcqRel) {
-            return fail("there is no such thing as a release load");
+            return panic("there is no such thing as a release load", false);
         }
         let target = self.prepare(leaf, None, ordering, role)?;
         self.read(&target, Action::Read)
@@ -142,7 +142,7 @@ impl<'p> Machine<'p> {
     fn atomic_store(&mut self, leaf: Leaf) -> Run {
         let (role, ordering, value) = (self.role()?, self.ordering()?, self.operand()?);
         if matches!(ordering.0, Ordering::Acquire | Ordering::AcqRel) {
-            return fail("there is no such thing as an acquire store");
+            return panic("there is no such thing as an acquire store", false);
         }
         let target = self.prepare(leaf, Some(value.value), ordering, role)?;
         self.write(target, value)
@@ -166,7 +166,7 @@ impl<'p> Machine<'p> {
         let ((mut failure, mut failure_argument), success) = (self.ordering()?, self.ordering()?);
         let (new, expected) = (self.operand()?, self.operand()?.value);
         if matches!(failure, Ordering::Release | Ordering::AcqRel) {
-            return fail("there is no such thing as a release failure ordering");
+            return panic("there is no such thing as a release failure ordering", false);
         }
         let target = self.prepare(leaf, Some(new.value), success, role)?;
         let Some(access) = target.access.clone() else {
@@ -193,7 +193,7 @@ impl<'p> Machine<'p> {
     fn language_fence(&mut self) -> Run {
         let (ordering, text) = self.ordering()?;
         if ordering == Ordering::Relaxed {
-            return fail("there is no such thing as a relaxed fence");
+            return panic("there is no such thing as a relaxed fence", false);
         }
         if ordering.releases() {
             self.prepare_release()?;

@@ -176,7 +176,7 @@ impl Reader<'_> {
             is_unsafe: matches!(signature.safety, syn::Safety::Unsafe(_)),
             is_test: has("test"),
             #[cfg(feature = "explore")]
-            should_panic: has("should_panic"),
+            should_panic: attributes.iter().find_map(|meta| expected_panic(meta)),
             public: public || has("no_mangle") || has("export_name") || has("unsafe"),
             foreign: self.scopes.is_foreign(site.module),
         });
@@ -408,4 +408,23 @@ fn attributes(item: &syn::Item) -> &[syn::Attribute] {
         };
     }
     of!(Const Enum ExternCrate Fn ForeignMod Impl Macro Mod Static Struct Trait Type Union Use)
+}
+
+#[cfg(feature = "explore")]
+fn expected_panic(meta: &syn::Meta) -> Option<String> {
+    let value = match meta {
+        _ if !meta.path().is_ident("should_panic") => return None,
+        syn::Meta::Path(_) => None,
+        syn::Meta::NameValue(pair) => Some(pair.value.clone()),
+        syn::Meta::List(list) => syn::parse::Parser::parse2(
+            syn::punctuated::Punctuated::<syn::MetaNameValue, syn::Token![,]>::parse_terminated,
+            list.tokens.clone(),
+        )
+        .ok()
+        .and_then(|pairs| Some(pairs.into_iter().next()?.value)),
+    };
+    Some(match value {
+        Some(syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Str(text), .. })) => text.value(),
+        _ => String::new(),
+    })
 }

@@ -36,12 +36,25 @@ impl BodyReader<'_, '_> {
 
     fn built_in(&mut self, name: &str, tokens: TokenStream, span: Span) -> Converted<Option<ExprKind>> {
         let cfg = &self.reader.settings(self.scope.module).cfg;
+        // The interpreter runs one build. A flow graph stands for those with and without debug assertions.
+        let is_executed = self.reader.scopes.library.is_some();
         let name = match name.strip_prefix("debug_").filter(|rest| rest.starts_with("assert")) {
-            Some(assertion) if cfg.0.contains(&("debug_assertions".to_owned(), None)) => assertion,
-            Some(_) => return Ok(Some(ExprKind::Tuple(Vec::new()))),
+            Some(assertion) if is_executed && cfg.0.contains(&("debug_assertions".to_owned(), None)) => {
+                assertion
+            }
+            Some(_) if is_executed => return Ok(Some(ExprKind::Tuple(Vec::new()))),
+            Some(assertion) => {
+                let Some(kind) = self.built_in(assertion, tokens, span)? else { return Ok(None) };
+                let [either, check] =
+                    [ExprKind::Literal(Literal::Other), kind].map(|kind| Box::new(Expr { kind, span }));
+                return Ok(Some(ExprKind::If(either, check, None)));
+            }
             None => name,
         };
         let arguments = match name {
+            "cfg" if !is_executed && tokens.to_string() == "debug_assertions" => {
+                return Ok(Some(ExprKind::Literal(Literal::Other)));
+            }
             "cfg" => return Ok(Some(ExprKind::Literal(Literal::Bool(cfg.holds(tokens))))),
             "stringify" | "concat" | "env" | "include_str" => {
                 return Ok(Some(ExprKind::Literal(Literal::Other)));
@@ -51,7 +64,8 @@ impl BodyReader<'_, '_> {
             "vec" => syn::parse2(quote::quote!([#tokens])).map(|list| vec![list]),
             _ => Punctuated::<syn::Expr, Token![,]>::parse_terminated.parse2(tokens).map(Vec::from_iter),
         };
-        let Ok(written) = arguments else { return Ok(None) };
+        let Ok(mut written) = arguments else { return Ok(None) };
+        super::templates::number_holes(name, &mut written);
         // `name = value` is a named argument of a format string, not an assignment.
         let mut arguments = self.expressions(written.into_iter().map(|argument| match argument {
             syn::Expr::Assign(named) if matches!(*named.left, syn::Expr::Path(_)) => *named.right,

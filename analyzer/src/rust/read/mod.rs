@@ -17,6 +17,7 @@ mod parse;
 mod paths;
 mod pattern;
 mod scope;
+mod templates;
 
 use std::path::PathBuf;
 use std::rc::Rc;

@@ -160,6 +160,8 @@ pub struct Call {
     pub callee: Operand,
     /// Each with the type that it had before any conversion.
     pub arguments: Vec<(Operand, Type)>,
+    /// The position and text of the first argument that is a string literal, which may be a format.
+    pub literal: Option<(usize, Box<[u8]>)>,
     /// For an allocation, the pointer type that its result is converted to.
     pub result: Type,
     pub span: Span,
@@ -207,6 +209,8 @@ pub enum Op {
     Control(Operand),
     /// Starts the life of a local, filled with zeros.
     Declare(u32),
+    /// Ends the lives of the locals of a block.
+    Expire(Range<u32>),
     Address {
         to: Register,
         of: Storage,
@@ -266,7 +270,9 @@ impl Op {
             _ => vec![access.address],
         };
         match self {
-            Self::Label(_) | Self::Jump(_) | Self::Place(_) | Self::Declare(_) => Vec::new(),
+            Self::Label(_) | Self::Jump(_) | Self::Place(_) | Self::Declare(_) | Self::Expire(_) => {
+                Vec::new()
+            }
             Self::Address { .. } | Self::Text { .. } | Self::Instruction(..) | Self::Unsupported(_) => {
                 Vec::new()
             }

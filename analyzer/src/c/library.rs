@@ -37,7 +37,10 @@ pub enum Library {
     ConditionWait {
         timed: bool,
     },
-    ConditionSignal,
+    /// Wakes one waiter, or all.
+    ConditionSignal {
+        all: bool,
+    },
     BarrierWait,
     SemaphorePost,
     SemaphoreWait,
@@ -46,7 +49,7 @@ pub enum Library {
     Fill,
     /// `memcpy`: also reads what its second argument points to.
     Copy,
-    /// Touches no shared memory, and returns 0 for all that the program can tell.
+    /// Does no more than `pointers` lists, and returns 0 for all that the program can tell.
     Nothing,
 }
 
@@ -109,9 +112,8 @@ impl Library {
             }
             "pthread_cond_wait" | "cnd_wait" => Self::ConditionWait { timed: false },
             "pthread_cond_timedwait" | "cnd_timedwait" => Self::ConditionWait { timed: true },
-            "pthread_cond_signal" | "pthread_cond_broadcast" | "cnd_signal" | "cnd_broadcast" => {
-                Self::ConditionSignal
-            }
+            "pthread_cond_signal" | "cnd_signal" => Self::ConditionSignal { all: false },
+            "pthread_cond_broadcast" | "cnd_broadcast" => Self::ConditionSignal { all: true },
             "pthread_barrier_wait" => Self::BarrierWait,
             "sem_post" => Self::SemaphorePost,
             "sem_wait" => Self::SemaphoreWait,

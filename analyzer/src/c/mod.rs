@@ -11,6 +11,7 @@ mod compile;
 mod config;
 mod library;
 mod lower;
+mod pointers;
 mod race;
 mod read;
 mod rewrite;

@@ -57,7 +57,8 @@ pub struct Field {
     pub name: String,
     pub ty: Type,
     pub offset: u64,
-    pub is_bit_field: bool,
+    /// For a bit-field, a number that it shares with those adjacent to it. They are one memory location.
+    pub bit_run: Option<usize>,
 }
 
 #[derive(Debug)]

@@ -87,7 +87,9 @@ impl Compiler<'_> {
             let operands = [to.address, from.map_or(Operand::Constant(0), |from| from.address), size];
             let (callee, arguments) =
                 (Operand::Function(callee), operands.map(|operand| (operand, pointer)).to_vec());
-            self.body.define(|to| Op::Call(Box::new(Call { to, callee, arguments, result: pointer, span })));
+            self.body.define(|to| {
+                Op::Call(Box::new(Call { to, callee, arguments, literal: None, result: pointer, span }))
+            });
         }
     }
 

@@ -6,7 +6,7 @@ use super::{Compiler, Object, Symbol, Term, Value, bare};
 use crate::c::arithmetic::Int;
 use crate::c::code::{Call, FunctionId, Op, Operand, order};
 use crate::c::library::Library;
-use crate::c::read::children;
+use crate::c::read::{Class, children, literal};
 use crate::c::types::{Kind, Type};
 use crate::source::{Error, Span};
 
@@ -63,7 +63,9 @@ impl Compiler<'_> {
         if let Some(done) = id.and_then(|id| self.typed_copy(id, &arguments, span)) {
             return Ok(Term::Value(done));
         }
-        let call = |to| Op::Call(Box::new(Call { to, callee: callee.operand, arguments, result, span }));
+        let literal = nodes.iter().enumerate().find_map(|(position, &it)| Some((position, self.format(it)?)));
+        let call =
+            |to| Op::Call(Box::new(Call { to, callee: callee.operand, arguments, literal, result, span }));
         let value = Value { operand: self.body.define(call), ty: result };
         if !self.types().is_aggregate(result) {
             return Ok(Term::Value(value));
@@ -72,6 +74,21 @@ impl Compiler<'_> {
         let copy = self.temporary(result);
         self.fill(copy, value, span);
         Ok(Term::Memory(copy))
+    }
+
+    /// The text of a string literal, with `d` for each macro of `<inttypes.h>`. `None` if a part is unknown.
+    fn format(&self, node: Node<'_>) -> Option<Box<[u8]>> {
+        let node = Some(bare(node)).filter(|node| node.kind() == "string_literal")?;
+        let (before, tokens) = self.syntax.tokens.split_at(self.syntax.range(node).start);
+        before.last().filter(|token| !token.is_word())?;
+        let parts =
+            tokens.iter().take_while(|token| token.class != Class::Punctuator).map(|token| {
+                match token.class {
+                    Class::String => Some(literal::bytes(&token.text)),
+                    _ => token.text.starts_with("PRI").then(|| vec![b'd']),
+                }
+            });
+        Some(parts.collect::<Option<Vec<_>>>()?.concat().into())
     }
 
     fn argument(&mut self, node: Node<'_>, parameter: Option<Type>) -> Result<(Operand, Type), Error> {
@@ -132,8 +149,14 @@ impl Compiler<'_> {
             self.condition(condition, holds, fails)?;
             self.linker.code.phrases.insert(span, self.syntax.spelling(condition));
             let callee = Operand::Function(self.implicit_function("__assert_fail", span));
-            let call =
-                Call { to: self.body.register(), callee, arguments: Vec::new(), result: result.ty, span };
+            let call = Call {
+                to: self.body.register(),
+                callee,
+                arguments: Vec::new(),
+                literal: None,
+                result: result.ty,
+                span,
+            };
             self.body.ops.extend([Op::Label(fails), Op::Call(Box::new(call)), Op::Label(holds)]);
         }
         Ok(Some(Term::Value(result)))

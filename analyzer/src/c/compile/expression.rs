@@ -158,7 +158,7 @@ impl Compiler<'_> {
                 name: name.into(),
                 ty: unknown,
                 offset: 8 * fields.len() as u64,
-                is_bit_field: false,
+                bit_run: None,
             });
             vec![(record, fields.len() as u32 - 1)]
         });
@@ -169,13 +169,13 @@ impl Compiler<'_> {
     }
 
     pub(super) fn field(&mut self, object: Object, record: RecordId, index: u32) -> Object {
-        let Field { mut ty, offset, is_bit_field, .. } = self.types().record(record).fields[index as usize];
+        let Field { mut ty, offset, bit_run, .. } = self.types().record(record).fields[index as usize];
         ty.volatile |= object.ty.volatile;
         let address = match object.address {
             Operand::Constant(base) => Operand::Constant(base.wrapping_add(offset as i64)),
             base => self.body.define(|to| Op::Field { to, base, record, index }),
         };
-        Object { address, ty, is_bit_field, ..object }
+        Object { address, ty, bit_field: bit_run.map(|_| (object.address, record, index)), ..object }
     }
 
     /// What a pointer points to.
@@ -282,12 +282,29 @@ impl Compiler<'_> {
         } else {
             let (access, value) = (self.access(object, span), self.cell_of_value(value, span));
             self.body.push(Op::Store { access, value });
+            self.rewrite_neighbors(object, span);
+        }
+    }
+
+    /// A write to a bit-field also writes back the others of its memory location.
+    fn rewrite_neighbors(&mut self, object: Object, span: Span) {
+        let Some((address, id, own)) = object.bit_field else { return };
+        let record = self.types().record(id);
+        let is_neighbor = |&index: &u32| {
+            !record.is_union
+                && index != own
+                && record.fields[index as usize].bit_run == record.fields[own as usize].bit_run
+        };
+        let neighbors: Vec<_> = (0..record.fields.len() as u32).filter(is_neighbor).collect();
+        for index in neighbors {
+            let neighbor = self.field(Object { address, ..object }, id, index);
+            self.copy(neighbor, Some(neighbor), span);
         }
     }
 
     /// Gives a new object its first value, which is never an atomic write.
     pub(super) fn fill(&mut self, object: Object, value: Value, span: Span) {
-        self.store(Object { ty: object.ty.unqualified(), ..object }, value, span);
+        self.store(Object { ty: object.ty.unqualified(), bit_field: None, ..object }, value, span);
     }
 
     pub(super) fn convert(&mut self, value: Value, ty: Type) -> Value {
@@ -337,7 +354,7 @@ impl Compiler<'_> {
 
     /// Whether `__atomic_load_n` and its kin can take the object's address.
     pub(super) fn can_be_atomic(&self, object: Object) -> bool {
-        self.types().is_integer_or_pointer(object.ty) && !object.is_bit_field
+        self.types().is_integer_or_pointer(object.ty) && object.bit_field.is_none()
     }
 
     pub(super) fn fits_register(&self, ty: Type) -> bool {

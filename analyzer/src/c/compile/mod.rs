@@ -70,12 +70,13 @@ struct Object {
     ty: Type,
     /// Whether it is `volatile` by a cast.
     marked: bool,
-    is_bit_field: bool,
+    /// For a bit-field, the address and type of its struct, and its index there.
+    bit_field: Option<(Operand, RecordId, u32)>,
 }
 
 impl Object {
     fn new(address: Operand, ty: Type) -> Self {
-        Self { address, ty, marked: false, is_bit_field: false }
+        Self { address, ty, marked: false, bit_field: None }
     }
 }
 

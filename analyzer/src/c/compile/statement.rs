@@ -31,6 +31,7 @@ impl Compiler<'_> {
         let before = (body.ops.len(), body.breaks.len(), body.continues.len(), body.switches.len());
         let is_broken = |part: Node<'_>| part.has_error() && !is_statement(part);
         let broken = node.is_error() || (!holds_statements && node.children(&mut node.walk()).any(is_broken));
+        let first_local = self.body.locals.len() as u32;
         let result = if broken { Err(self.unreadable(node)) } else { self.compile_statement(node, alone) };
         if let Err(error) = result {
             self.body.ops.truncate(before.0);
@@ -40,6 +41,16 @@ impl Compiler<'_> {
             for skipped in self.skipped(node, &error) {
                 self.body.push(Op::Unsupported(Box::new(skipped)));
             }
+        }
+        let is_block = matches!(
+            node.kind().trim_end_matches("_statement"),
+            "compound" | "for" | "while" | "do" | "switch"
+        );
+        let locals = first_local..self.body.locals.len() as u32;
+        // The locals of a function's own block end when it returns.
+        let is_body = || node.parent().is_some_and(|parent| parent.kind() == "function_definition");
+        if is_block && !locals.is_empty() && !is_body() {
+            self.body.push(Op::Expire(locals));
         }
     }
 

@@ -165,21 +165,24 @@ impl Compiler<'_> {
     /// Whether this body completes the record of the same tag, or repeats its definition in another file.
     fn continues(&self, id: RecordId, body: Node<'_>) -> bool {
         let (record, tokens) = (self.types().record(id), &self.syntax.tokens[self.syntax.range(body)]);
-        let ends = tokens
-            .windows(2)
-            .filter(|pair| pair[0].is_word() && matches!(&*pair[1].text, ";" | "," | "[" | ":"));
+        let ends = tokens.windows(2).filter(|pair| {
+            pair[0].is_word()
+                && !is_type_keyword(&pair[0].text)
+                && matches!(&*pair[1].text, ";" | "," | "[" | ":")
+        });
         let is_named = |field: &Field| tokens.iter().any(|token| token.is(&field.name));
         record.fields.iter().all(is_named) && (!record.is_defined || ends.count() == record.fields.len())
     }
 
     fn members(&mut self, body: Node<'_>, record: RecordId) -> Result<Vec<Field>, Error> {
-        let mut members = Vec::new();
+        let (mut members, mut run) = (Vec::new(), 0);
         for declaration in children(body).into_iter().filter(|it| it.kind() == "field_declaration") {
             let base = self.base_type(declaration)?;
             let declarators = fields(declaration, "declarator");
             if declarators.is_empty() && self.types().record_of(base).is_some_and(|inner| inner != record) {
                 self.name_record(base, &self.types().record(record).name.clone());
-                members.push(Field { name: String::new(), ty: base, offset: 0, is_bit_field: false });
+                members.push(Field { name: String::new(), ty: base, offset: 0, bit_run: None });
+                run += 1;
             }
             for declarator in declarators {
                 let Declared { name, mut ty, .. } = self.declarator(Some(declarator), base)?;
@@ -190,7 +193,11 @@ impl Compiler<'_> {
                 if let (Some(bits @ 1..=64), Some(int)) = (width, self.types().int(ty)) {
                     ty = self.make(Kind::Int(Int { bits: bits as u8, ..int })).qualified_like(ty);
                 }
-                members.push(Field { name: name.into(), ty, offset: 0, is_bit_field: clause.is_some() });
+                run += usize::from(clause.is_none() || width == Some(0));
+                // A bit-field without a name is only padding. The skeleton names it by its colon.
+                if name != ":" {
+                    members.push(Field { name: name.into(), ty, offset: 0, bit_run: clause.map(|_| run) });
+                }
             }
         }
         Ok(members)

@@ -99,7 +99,7 @@ impl Walk<'_, '_> {
         fill(&mut step);
         let mut event = self.through(frame, kind as u32, &pointer, cell, step);
         event.old_style = match access.style {
-            _ if initializes => None,
+            _ if initializes || self.cells.is_bit_field(cell) => None,
             Style::Volatile => Some(OldStyle::Volatile),
             Style::Plain if self.code.types.is_integer_or_pointer(access.ty) => Some(OldStyle::Plain),
             _ => None,

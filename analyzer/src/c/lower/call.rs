@@ -8,6 +8,7 @@ use super::value::{Known, State, Value, union};
 use super::walk::{Caller, Context, EXIT, Edge, Event, Frame, Walk};
 use crate::c::code::{Call, FunctionId, Op, Operand};
 use crate::c::library::may_sleep;
+use crate::c::pointers::is_listed;
 use crate::c::types::{Kind, Type};
 use crate::event::{Ordering, Site};
 use crate::flow::{Access, AccessKind, Reads, Step};
@@ -44,7 +45,7 @@ impl Walk<'_, '_> {
             let function = self.code.function(id);
             match (&function.body, function.library) {
                 (Some(_), _) => self.expand(frame, call, id, &arguments, None),
-                (None, Some(library)) => self.library_call(frame, call, library, &arguments),
+                (None, Some(library)) => self.library_call(frame, call, &function.name, library, &arguments),
                 // The compiler's own arithmetic, such as `__builtin_ctz`.
                 (None, None)
                     if function.name.starts_with("__builtin_")
@@ -53,7 +54,11 @@ impl Walk<'_, '_> {
                     self.finish_call(frame, call, derived(&arguments), Vec::new());
                 }
                 (None, None) => {
-                    self.note_unknown(frame, call, &function.name, &arguments);
+                    if is_listed(&function.name) {
+                        self.use_arguments(frame, call, &function.name);
+                    } else {
+                        self.note_unknown(frame, call, &function.name, &arguments);
+                    }
                     frame.result.blocking.extend(may_sleep(&function.name).then_some(call.span));
                     self.pass_over(frame, call, &arguments);
                 }
@@ -69,9 +74,10 @@ impl Walk<'_, '_> {
             _ => ty.atomic,
         };
         let operation = ["atomic_", "__atomic_", "__sync_"].iter().any(|prefix| name.starts_with(prefix));
-        let is_shared_word = |cell| {
-            let is_word = |ty| types.is_integer_or_pointer(ty) && types.size(ty) > 1;
-            !self.cells.is_private(cell) && self.cells.type_of(cell).is_some_and(is_word)
+        // A library's structs and buffers are not known to be shared.
+        let is_shared = |cell| {
+            let is_scalar = self.cells.type_of(cell).is_some_and(|ty| types.is_integer_or_pointer(ty));
+            !self.cells.is_private(cell) && (is_scalar || !self.open)
         };
         let calls_back =
             |value: &Value| matches!(value.known, Known::Function(id) if self.summaries.of(id).accesses);
@@ -79,7 +85,7 @@ impl Walk<'_, '_> {
             "is an atomic operation that memfence does not know"
         } else if call.arguments.iter().any(|&(_, ty)| types.pointee(ty).is_some_and(is_atomic)) {
             "is given an atomic, and its body is not among the files"
-        } else if arguments.iter().filter_map(Value::cell).any(is_shared_word) {
+        } else if arguments.iter().filter_map(Value::cell).any(is_shared) {
             "is given a shared variable, and its body is not among the files"
         } else if !self.open && arguments.iter().any(calls_back) {
             "is given a function, and when it calls that is not known"

@@ -16,6 +16,7 @@ impl Walk<'_, '_> {
                 let mut events = self.assumptions(frame, &frame.get(value), Test::Any);
                 frame.result.events.append(&mut events);
             }
+            Op::Expire(_) => {}
             Op::Declare(slot) => {
                 let local = self.cells.of(Cell::Local(function, slot));
                 frame.memory.forget(|cell| self.cells.root(cell) == local);

@@ -6,12 +6,20 @@ use super::value::{Known, Value};
 use super::walk::{EXIT, Edge, Event, Frame, Spawned, Walk};
 use crate::c::code::{Call, CountedLoop};
 use crate::c::library::Library;
+use crate::c::pointers::{Use, uses};
 use crate::c::types::{Kind, Type};
 use crate::event::{Ordering, Site};
 use crate::flow::{Access, AccessKind, Step, ThreadId};
 
 impl<'a> Walk<'a, '_> {
-    pub fn library_call(&mut self, frame: &mut Frame, call: &Call, library: Library, arguments: &[Value]) {
+    pub fn library_call(
+        &mut self,
+        frame: &mut Frame,
+        call: &Call,
+        name: &str,
+        library: Library,
+        arguments: &[Value],
+    ) {
         let argument = |position: usize| arguments.get(position).cloned().unwrap_or_default();
         let zero = Value::of(Known::Int(0));
         let (lock, unlock) =
@@ -20,6 +28,7 @@ impl<'a> Walk<'a, '_> {
         if matches!(library, Library::ConditionWait { .. } | Library::SemaphoreWait) {
             frame.result.blocking.push(call.span);
         }
+        let delivered = self.use_arguments(frame, call, name);
         let mut on = |position, steps: &[Step]| self.synchronize(frame, call, position, steps);
         let (result, events) = match library {
             Library::Lock { shared } => (zero, on(0, &[lock(shared)])),
@@ -58,13 +67,37 @@ impl<'a> Walk<'a, '_> {
             Library::Join => (zero, self.join(frame, [0, 1].map(argument))),
             Library::Finish => return frame.result.edges.push(Edge { events: Vec::new(), to: EXIT }),
             Library::Exit | Library::Abort => return,
-            Library::Prepare { .. } | Library::ConditionSignal => (zero, Vec::new()),
+            Library::Prepare { .. } | Library::ConditionSignal { .. } => (zero, Vec::new()),
             Library::Nothing => {
                 arguments.iter().for_each(|argument| frame.steer(argument));
                 (Value::default(), Vec::new())
             }
         };
-        self.finish_call(frame, call, result, events);
+        self.finish_call(frame, call, result, [events, delivered].concat());
+    }
+
+    /// Adds the accesses that a call makes through its arguments, and gives those that follow its own steps.
+    pub fn use_arguments(&mut self, frame: &mut Frame, call: &Call, name: &str) -> Vec<Event> {
+        let (types, mut delivered) = (&self.code.types, Vec::new());
+        for (position, used) in uses(name, call) {
+            let (operand, ty) = call.arguments[position];
+            let kind = match (used, types.pointee(ty)) {
+                (Use::Unknown, None) => continue,
+                // It may be for `%n`.
+                (Use::Unknown, Some(ty)) if types.int(ty).is_some_and(|int| int.bits > 8) => {
+                    AccessKind::Store
+                }
+                (Use::Unknown | Use::Text(_) | Use::Read | Use::Time | Use::Operate, _) => AccessKind::Load,
+                (Use::Reset | Use::Destroy | Use::Deliver | Use::Write, _) => AccessKind::Store,
+            };
+            // What else is known of a local still holds when a lock or a handle in it changes.
+            let is_followed = frame.get(operand).cell().is_some_and(|cell| self.cells.is_followed(cell));
+            if !is_followed || matches!(used, Use::Write | Use::Unknown) {
+                let events = self.bulk(frame, call, position, kind);
+                if used == Use::Deliver { &mut delivered } else { &mut frame.result.events }.extend(events);
+            }
+        }
+        delivered
     }
 
     /// The pointer at this position among the arguments, and what it points to.

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use crate::c::code::{Body, Code, FunctionId, Op, Operand, Register};
 use crate::c::library::Library;
+use crate::c::pointers::is_listed;
 
 #[derive(Clone, Debug, Default)]
 pub struct Summary {
@@ -62,7 +63,10 @@ impl Summaries {
             None => {
                 let synchronizes = function.library.is_some_and(Library::synchronizes);
                 Summary {
-                    accesses: function.library == Some(Library::Free),
+                    accesses: matches!(
+                        function.library,
+                        Some(Library::Free | Library::Reallocate | Library::Fill | Library::Copy)
+                    ) || is_listed(&function.name),
                     synchronizes,
                     ..Summary::default()
                 }

@@ -220,6 +220,10 @@ impl<'a> Writer<'a> {
                 self.put(index, "||");
                 return index + 1;
             }
+            // tree-sitter wants a name for each bit-field.
+            ":" if self.open.last() == Some(&Bracket::Members) && (self.has_type || self.last[0] == ",") => {
+                self.put(index, "x")
+            }
             ":" => self.in_case = false,
             "(" => self.open.push(Bracket::Parenthesis),
             "[" => self.open.push(Bracket::Square),

@@ -24,9 +24,6 @@ const LOCALS: u32 = 1 << 30;
 /// How many locals a frame has room for.
 const FRAME: u32 = 1 << 20;
 
-/// What shared memory holds in place of a value that was not computed.
-pub const UNKNOWN: Value = 0x8000_0000_dead_0001 << 64;
-
 /// The cells that only this thread can reach, where they have been written.
 #[derive(Default)]
 pub struct Private(BTreeMap<Location, Word>);
@@ -96,6 +93,13 @@ impl<'p> Machine<'p> {
             start
         };
         *self.frame().locals[slot as usize].insert(location)
+    }
+
+    /// Ends the lives of those of these locals that another thread may reach.
+    pub fn expire(&mut self, locals: Vec<Option<Location>>) -> Result<(), Stop<'p>> {
+        let allocations = locals.into_iter().flatten().map(|local| local.allocation);
+        let mut shared = allocations.filter(|allocation| allocation.static_index().is_none());
+        shared.try_for_each(|allocation| self.ask_here(Action::Free(allocation)).map(drop))
     }
 
     pub fn address(&mut self, storage: Storage) -> Location {
@@ -224,11 +228,7 @@ impl<'p> Machine<'p> {
         let action = if update { Action::Update } else { Action::Read };
         let value =
             self.ask(action(target.access.clone()), target.site, target.dependencies(&Word::default()))?;
-        Ok(if value.bits == UNKNOWN {
-            Word::unknown("a float, a string or the time").with(&value)
-        } else {
-            value
-        })
+        Ok(value.unshared())
     }
 
     pub fn write(&mut self, target: &Target, value: Word) -> Result<(), Stop<'p>> {
@@ -237,7 +237,7 @@ impl<'p> Machine<'p> {
             return Ok(());
         }
         let bits = if value.unknown.is_some() && target.access.ordering == Ordering::Plain {
-            UNKNOWN
+            value.shared()
         } else {
             self.published(&value)?
         };
@@ -269,7 +269,7 @@ impl<'p> Machine<'p> {
             weak,
         };
         let reply = self.ask(action, target.site, target.dependencies(&new))?;
-        if reply.bits == UNKNOWN {
+        if reply.clone().unshared().unknown.is_some() {
             return Err(self.refuse("comparing a float, a string or the time"));
         }
         let result = exchange_result(wanted, reply.bits);

@@ -3,6 +3,7 @@
 //! Memory is made of cells at byte offsets, each read and written whole. Locals that no other thread
 //! can reach stay inside their thread. What cannot be run faithfully is refused by name.
 
+mod arguments;
 mod memory;
 mod runtime;
 mod system;
@@ -69,10 +70,6 @@ impl explore::Program for Executable<'_> {
     }
 
     fn initial(&self, location: Location) -> Option<Value> {
-        Some(
-            self.initial
-                .get(&location)
-                .map_or(0, |word| if word.unknown.is_some() { memory::UNKNOWN } else { word.bits }),
-        )
+        Some(self.initial.get(&location).map_or(0, Word::shared))
     }
 }

@@ -14,6 +14,9 @@ use crate::explore::{Action, Location, Start, ThreadId};
 
 /// A lock's cell holds this for a writer, and twice the number of readers.
 const WRITER: i64 = 1;
+/// A condition variable's cell has a bit for each wait that is yet to be woken, and above them counts the waits.
+const MAX_WAITS: i64 = 56;
+const WAITERS: i64 = (1 << MAX_WAITS) - 1;
 const ONCE_RUNNING: i64 = 1;
 const ONCE_DONE: i64 = 2;
 const ETIMEDOUT: i64 = 110;
@@ -34,6 +37,7 @@ impl<'p> Machine<'p> {
         let Some(library) = function.library else {
             return self.system_call(name, arguments).map(Some);
         };
+        self.use_arguments(name, call, arguments)?;
         let (first, zero) = (argument(0), Word::int(0));
         Ok(Some(match library {
             Library::Allocate { .. } => Word::pointer(self.allocate()),
@@ -42,7 +46,10 @@ impl<'p> Machine<'p> {
                 self.spawn(first, &argument(function), &argument(function + 1)).map(|()| zero)?
             }
             Library::Join => self.join(&first, argument(1)).map(|()| zero)?,
-            Library::Finish => return Err(self.finish(&first)),
+            Library::Finish => {
+                self.expire(self.frames.iter().flat_map(|frame| frame.locals.clone()).collect())?;
+                return Err(self.finish(&first));
+            }
             Library::Exit if first.bits == 0 && self.id == ThreadId::MAIN => return Err(self.finish(&first)),
             Library::Exit if first.bits != 0 => {
                 return Err(self.fail(&format!("the program exits with status {}", first.low())));
@@ -60,8 +67,31 @@ impl<'p> Machine<'p> {
             Library::Fill | Library::Copy => self.bulk(library, call, arguments).map(|()| first)?,
             Library::Nothing => zero,
             Library::Once => return self.once(first, &argument(1), call),
-            _ => Word::int(self.synchronize(library, name, arguments)?),
+            _ => Word::int(self.synchronize_as_owner(library, name, arguments)?),
         }))
+    }
+
+    /// Keeps track of the locks that the thread holds, since it may give up no other.
+    fn synchronize_as_owner(
+        &mut self,
+        library: Library,
+        name: &str,
+        arguments: &[Word],
+    ) -> Result<i64, Stop<'p>> {
+        let waits = matches!(library, Library::ConditionWait { .. });
+        let lock = self.known(&arguments.get(usize::from(waits)).cloned().unwrap_or_default())?;
+        let place = self.held.binary_search(&lock);
+        if (waits || library == Library::Unlock) && place.is_err() {
+            return Err(self.fail(&format!("`{name}` is given a lock that this thread does not hold")));
+        }
+        let result = self.synchronize(library, name, arguments)?;
+        let (Ok(place) | Err(place)) = place;
+        match library {
+            Library::Lock { .. } | Library::TryLock { .. } if result == 0 => self.held.insert(place, lock),
+            Library::Unlock => _ = self.held.remove(place),
+            _ => {}
+        }
+        Ok(result)
     }
 
     fn synchronize(&mut self, library: Library, name: &str, arguments: &[Word]) -> Result<i64, Stop<'p>> {
@@ -97,7 +127,10 @@ impl<'p> Machine<'p> {
                 self.update(object, Release, |old| Some((old - 2).max(0)))?;
             }
             Library::Unlock => self.store(object, 0)?,
-            Library::ConditionSignal => _ = self.update(object, Relaxed, |old| Some(old.wrapping_add(1)))?,
+            Library::ConditionSignal { all: true } => {
+                _ = self.update(object, Relaxed, |old| Some(old & !WAITERS))?
+            }
+            Library::ConditionSignal { all: false } => self.wake_one(object)?,
             Library::ConditionWait { timed } => {
                 let timed_out = self.wait_for_signal(object, argument(1), timed)?;
                 return Ok(
@@ -168,15 +201,36 @@ impl<'p> Machine<'p> {
         self.update(lock, Acquire, take).map(drop)
     }
 
-    /// A condition variable counts its signals. Each wakes all the waiters, as POSIX allows.
+    /// Gives whether it timed out. A wait that does takes no signal from another.
     fn wait_for_signal(&mut self, condition: Word, lock: Word, timed: bool) -> Result<bool, Stop<'p>> {
-        let signals = self.update(condition.clone(), Relaxed, Some)?;
-        self.store(lock.clone(), 0)?;
         let timed_out = timed && self.ask_here(Action::Choose(2))?.bits == 1;
-        if !timed_out {
-            self.wait_until(condition, Relaxed, |now| now != signals)?;
+        let own = |old: i64| if timed_out { 0 } else { 1 << (old >> MAX_WAITS).clamp(0, MAX_WAITS) };
+        let entered = |old: i64| (old | own(old)).wrapping_add(i64::from(!timed_out) << MAX_WAITS);
+        let own = own(self.update(condition.clone(), Relaxed, |old| Some(entered(old)))?);
+        if own > WAITERS {
+            return Err(self.stop(Action::CutOff(format!("{MAX_WAITS} waits on one condition variable"))));
+        }
+        self.store(lock.clone(), 0)?;
+        let cell = self.cell(condition, Relaxed)?;
+        if !timed_out && self.read(&cell, false)?.low() & own != 0 {
+            // With a time limit it is never stuck: that is the other choice.
+            return Err(if timed { self.stop(Action::Discard) } else { self.wait(&cell) });
         }
         self.lock(lock, false).map(|()| timed_out)
+    }
+
+    fn wake_one(&mut self, condition: Word) -> Result<(), Stop<'p>> {
+        let waiting = self.update(condition.clone(), Relaxed, Some)?;
+        let waiters: Vec<i64> =
+            (0..MAX_WAITS).map(|wait| 1 << wait).filter(|bit| waiting & bit != 0).collect();
+        let woken = match waiters[..] {
+            [] => return Ok(()),
+            [only] => only,
+            _ => waiters[self.ask_here(Action::Choose(waiters.len() as u32))?.bits as usize],
+        };
+        // If another thread has woken it meanwhile, the execution in which that came first stands for this one.
+        let was_waiting = self.update(condition, Relaxed, |old| Some(old & !woken))? & woken != 0;
+        if was_waiting { Ok(()) } else { Err(self.stop(Action::Discard)) }
     }
 
     fn once(&mut self, flag: Word, function: &Word, call: &Call) -> Result<Option<Word>, Stop<'p>> {

@@ -46,8 +46,8 @@ impl<'p> Machine<'p> {
 
     /// Fills in the seconds and their fraction.
     fn read_clock(&mut self, time: &Word) -> Result<(), Stop<'p>> {
-        [0, i64::from(self.program.code.types.word(true).bits / 8)].into_iter().try_for_each(|offset| {
-            let cell = self.cell(time.moved(offset), Plain)?;
+        self.time_fields(time).into_iter().try_for_each(|field| {
+            let cell = self.cell(field, Plain)?;
             self.write(&cell, Word::unknown("the time"))
         })
     }

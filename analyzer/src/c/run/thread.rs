@@ -5,6 +5,7 @@
 //! are plain functions, as long as they change nothing before their last question.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
@@ -12,7 +13,7 @@ use super::Executable;
 use super::memory::Private;
 use super::value::Word;
 use crate::c::code::{Body, Call, Code, FunctionId, Label, Op, Operand, Register, ordering_of};
-use crate::c::types::Field;
+use crate::c::types::{Field, Kind};
 use crate::event::{Fence, Ordering, Site};
 use crate::explore::{Action, Dependencies, Location, Reads, Step, Thread, ThreadId, Value};
 use crate::remedy::Place;
@@ -44,6 +45,8 @@ pub struct Machine<'p> {
     pub frames: Vec<Frame<'p>>,
     pub private: Private,
     pub allocations: u32,
+    /// The addresses of the locks that it holds, in order.
+    pub held: Vec<Value>,
     /// The span of the latest operation that has one.
     pub span: Span,
     /// The current operation's replies so far, and how many of them it has used since it started over.
@@ -95,6 +98,7 @@ impl<'p> Machine<'p> {
             frames,
             private,
             allocations: 0,
+            held: Vec::new(),
             span,
             replies,
             used: 0,
@@ -236,7 +240,12 @@ impl<'p> Machine<'p> {
                 self.span = span;
                 self.places.push(place);
             }
-            Op::Declare(slot) => _ = self.declare(slot),
+            Op::Declare(slot) => {
+                // A `continue` or a `goto` has left its block.
+                self.leave_block(slot..slot + 1)?;
+                self.declare(slot);
+            }
+            Op::Expire(ref slots) => self.leave_block(slots.clone())?,
             Op::Load { .. } | Op::Store { .. } | Op::Update { .. } | Op::CompareExchange(_) => {
                 self.access(op)?
             }
@@ -300,7 +309,7 @@ impl<'p> Machine<'p> {
                 self.get(base).moved(index.low().wrapping_mul(stride)).with(&index)
             }
             Op::Unknown { ref what, .. } => Word::unknown(what),
-            _ => Word::unknown("a string literal"),
+            _ => Word::literal(),
         })
     }
 
@@ -318,7 +327,7 @@ impl<'p> Machine<'p> {
 
     fn state(&self, label: Label, salt: u8) -> u64 {
         let mut hasher = DefaultHasher::new();
-        (salt, label).hash(&mut hasher);
+        (salt, label, &self.held).hash(&mut hasher);
         for frame in &self.frames {
             (frame.function, frame.position, &frame.locals).hash(&mut hasher);
             if let Op::Label(label) = frame.body.ops[frame.position] {
@@ -345,7 +354,24 @@ impl<'p> Machine<'p> {
         Ok(())
     }
 
+    fn leave_block(&mut self, slots: Range<u32>) -> Result<(), Stop<'p>> {
+        let slots = slots.start as usize..slots.end as usize;
+        let locals = self.frame().locals[slots.clone()].to_vec();
+        self.expire(locals).map(|()| self.frame().locals[slots].fill(None))
+    }
+
     fn leave(&mut self, result: Word) -> Result<(), Stop<'p>> {
+        let (code, mut locals) = (self.program.code, self.frame().locals.clone());
+        // The caller has yet to copy a struct that is returned.
+        let ty = code.types.kind(code.function(self.frame().function).ty);
+        if matches!(*ty, Kind::Function(returned, _) if code.types.is_aggregate(returned)) {
+            let returned = Location::from_pointer(result.bits).allocation;
+            locals.retain(|local| local.is_some_and(|local| local.allocation != returned));
+        }
+        // The process ends with `main`, whose locals therefore outlast every thread.
+        if self.frames.len() > 1 || self.id != ThreadId::MAIN {
+            self.expire(locals)?;
+        }
         if self.frames.len() == 1 {
             return Err(self.finish(&result));
         }

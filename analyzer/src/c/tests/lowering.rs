@@ -230,3 +230,15 @@ fn a_library_shares_plain_variables_only_if_it_waits_for_one() {
     assert!(has_atomics("while (cells[i] != 1) sched_yield();"));
     assert!(!has_atomics("while (cells[i] != 1) i++;"));
 }
+
+#[test]
+fn library_calls_and_bit_fields_make_their_accesses() {
+    assert_paths(
+        r#"char s[4], t[4]; void f(void) { snprintf(s, 4, "%p%s", s, t); strcpy(t, "a"); puts(s); }"#,
+        &["Store s[_], Load t[_], opaque, Store t[_], opaque, Load s[_]"],
+    );
+    assert_paths(
+        "struct { int a : 1, b : 1, : 0, c : 1; } s; void f(void) { s.a = 0; }",
+        &["Store s.a, Load s.b, Store s.b"],
+    );
+}

@@ -94,3 +94,74 @@ fn faults_are_found_and_the_rest_is_refused() {
         assert!(verdict.contains(expected), "{bodies:?}: {verdict:.300}");
     }
 }
+
+#[track_caller]
+fn assert_verdicts(globals: &str, cases: &[([&str; 3], &str)]) {
+    for &(bodies, expected) in cases {
+        let verdict = two_threads(globals, bodies);
+        assert!(verdict.contains(expected), "{bodies:?}: {verdict:.300}");
+    }
+}
+
+#[test]
+fn library_calls_go_through_their_pointers() {
+    let write = "s[1] = 'b';";
+    assert_verdicts(
+        r#"char s[4] = "a"; const char *f = "%s"; int n; struct timespec t; mtx_t m;"#,
+        &[
+            ([write, r#"printf("%*d%% %" PRIu64 " %s", 1, 2, 3ul, s);"#, ""], "Race"),
+            ([write, "fputs(s, stdout);", ""], "Race"),
+            ([write, r#"fprintf(stderr, "%p %.1s %.*s %s", s, s, 1, s, f);"#, "puts(s);"], "Verified"),
+            (["t.tv_nsec = 1;", "nanosleep(&t, 0);", ""], "Race"),
+            (["mtx_init(&m, mtx_plain);", "mtx_lock(&m);", ""], "Race"),
+            (["mtx_destroy(&m);", "mtx_lock(&m);", ""], "Race"),
+            (["", "", "printf(f, s);"], "with this format is not supported"),
+            (["", "", r#"printf("%n", &n);"#], "write to memory is not supported"),
+        ],
+    );
+}
+
+#[test]
+fn adjacent_bit_fields_are_one_location() {
+    assert_verdicts(
+        "struct { unsigned a : 2, : 3, b : 2; int : 0; unsigned c : 2; char d; unsigned e : 1; } f = {1, 2, 3};",
+        &[
+            (["f.a = 0;", "f.b++;", ""], "Race"),
+            (["return f.a;", "f.b = 0;", ""], "Race"),
+            (["f.a = f.e = 0;", "f.c--;", "assert(f.a == 0 && f.b == 2 && f.c == 2);"], "Verified"),
+        ],
+    );
+}
+
+#[test]
+fn a_local_ends_with_its_block() {
+    assert_verdicts(
+        "thrd_t t; int set(void *p) { return *(int *)p = 1; }
+         void start(void) { int x; thrd_create(&t, set, &x); }
+         struct s { int x; } get(void) { struct s s; thrd_create(&t, set, &s.x); thrd_join(t, 0); return s; }",
+        &[
+            (["", "", "start(); thrd_join(t, 0);"], "UseAfterFree"),
+            (["", "", "for (;;) { int x; thrd_create(&t, set, &x); break; } thrd_join(t, 0);"], "UseAfterFree"),
+            (["int x; thrd_create(&t, set, &x); thrd_exit(0);", "", "thrd_join(t, 0);"], "UseAfterFree"),
+            (["", "", "assert(get().x); thrd_create(&t, set, &local);"], "Verified"),
+        ],
+    );
+}
+
+#[test]
+fn locks_have_owners_and_a_signal_wakes_one() {
+    assert_verdicts(
+        "mtx_t m; cnd_t c; int go; thrd_t a, b; struct timespec t;
+         int waiter(void *p) { mtx_lock(&m); while (!go) cnd_wait(&c, &m); return mtx_unlock(&m); }
+         void start(void) { thrd_create(&a, waiter, 0); thrd_create(&b, waiter, 0); mtx_lock(&m); go = 1; }
+         void end(void) { mtx_unlock(&m); thrd_join(a, 0); thrd_join(b, 0); }",
+        &[
+            (["mtx_lock(&m);", "", "mtx_unlock(&m);"], "does not hold"),
+            (["", "", "cnd_wait(&c, &m);"], "does not hold"),
+            (["start(); cnd_signal(&c); end();", "", ""], "Deadlock"),
+            (["start(); cnd_signal(&c); cnd_signal(&c); end();", "", ""], "Verified"),
+            (["start(); cnd_broadcast(&c); cnd_destroy(&c); end();", "", ""], "Verified"),
+            (["", "", "mtx_lock(&m); assert(cnd_timedwait(&c, &m, &t));"], "Verified"),
+        ],
+    );
+}

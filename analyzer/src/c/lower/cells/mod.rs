@@ -100,6 +100,10 @@ impl<'a> Cells<'a> {
         }
     }
 
+    pub fn is_bit_field(&self, id: CellId) -> bool {
+        matches!(*self.get(id), Cell::Field(_, record, index) if self.code.types.record(record).fields[index as usize].bit_run.is_some())
+    }
+
     /// The struct or union that the cell is.
     pub fn record(&self, id: CellId) -> Option<RecordId> {
         match *self.get(id) {

@@ -94,6 +94,13 @@ pub struct Body {
     pub live: Vec<Vec<Register>>,
 }
 
+impl Body {
+    /// The index of a label in `ops`.
+    pub fn position(&self, label: Label) -> usize {
+        self.labels[label as usize] as usize
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Parameter {
     /// Whether it is named only once, so that editing a caller's ordering changes one operation.

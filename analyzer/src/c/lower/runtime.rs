@@ -183,9 +183,8 @@ impl<'a> Walk<'a, '_> {
     /// The counted loop around the current operation, if that is the only loop around it.
     fn counted_loop(&self, frame: &Frame) -> Option<&'a CountedLoop> {
         let body = self.contexts[frame.result.context].body;
-        let position = |label: u32| body.labels[label as usize] as usize;
         let encloses = |it: &&CountedLoop| {
-            (position(it.labels.start)..position(it.labels.end)).contains(&frame.position)
+            (body.position(it.labels.start)..body.position(it.labels.end)).contains(&frame.position)
         };
         body.counted_loops.iter().find(encloses).filter(|_| body.depth[frame.position] == 1)
     }
@@ -258,7 +257,7 @@ impl<'a> Walk<'a, '_> {
             .counted_loop(frame)
             .filter(|it| !in_same_round && Some(&it.header) == spawned.counted.as_ref())
         {
-            let exit = body.labels[joining.labels.end as usize] as usize;
+            let exit = body.position(joining.labels.end);
             self.joined.insert((frame.result.context, exit + 1, number));
         }
         let is_the_only = spawned.loops == 0;

@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 use super::cells::{CellId, Cells};
 use super::summary::Summaries;
 use super::value::{Known, Memory, State, Value};
-use crate::c::code::{Body, Code, FunctionId, Label, Op, Operand, Register};
+use crate::c::code::{Body, Code, FunctionId, Op, Operand, Register};
 use crate::flow::{NodeId, Skipped, Step, Test};
 use crate::source::Span;
 
@@ -303,10 +303,9 @@ impl<'a, 'c> Walk<'a, 'c> {
 
     /// Walks one operation, and says whether the block goes on.
     fn step(&mut self, frame: &mut Frame, body: &'a Body) -> bool {
-        let target = |label: Label| body.labels[label as usize] as usize;
         match &body.ops[frame.position] {
             Op::Label(_) => self.go(frame, frame.position, Vec::new()),
-            Op::Jump(label) => self.go(frame, target(*label), Vec::new()),
+            Op::Jump(label) => self.go(frame, body.position(*label), Vec::new()),
             &Op::Branch { condition, then, otherwise } => {
                 let value = frame.get(condition);
                 let is_true = value.constant().map(|constant| constant != 0);
@@ -316,7 +315,7 @@ impl<'a, 'c> Walk<'a, 'c> {
                 {
                     if is_true != Some(!taken) {
                         let events = self.assumptions(frame, &value, test);
-                        self.go(frame, target(label), events);
+                        self.go(frame, body.position(label), events);
                     }
                 }
             }

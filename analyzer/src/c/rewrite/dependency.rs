@@ -15,13 +15,14 @@ fn is_at(op: &Op, span: Span) -> bool {
 pub fn dominates(body: &Body, load: Span, to: Span) -> bool {
     let (mut pending, mut seen) = (vec![0], vec![false; body.ops.len()]);
     while let Some(position) = pending.pop() {
-        let at = |label: u32| body.labels[label as usize] as usize;
         match body.ops[position] {
             _ if std::mem::replace(&mut seen[position], true) => {}
             ref op if is_at(op, to) => return false,
             ref op if is_at(op, load) => {}
-            Op::Jump(label) => pending.push(at(label)),
-            Op::Branch { then, otherwise, .. } => pending.extend([at(then), at(otherwise)]),
+            Op::Jump(label) => pending.push(body.position(label)),
+            Op::Branch { then, otherwise, .. } => {
+                pending.extend([body.position(then), body.position(otherwise)])
+            }
             Op::Return(_) => {}
             _ => pending.push(position + 1),
         }

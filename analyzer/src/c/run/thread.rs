@@ -215,7 +215,7 @@ impl<'p> Machine<'p> {
         self.used = 0;
         let jump = self.execute(&body.ops[position])?;
         self.replies.clear();
-        let next = jump.map_or(position + 1, |label| body.labels[label as usize] as usize);
+        let next = jump.map_or(position + 1, |label| body.position(label));
         self.jumped_back = next <= position;
         if let Some(frame) = self.frames.get_mut(depth - 1) {
             frame.position = next;

@@ -189,3 +189,13 @@ fn a_file_that_does_not_parse_is_left_alone() {
     scratch.memfence(["check", "self.c"]).exits(2).says("include each other");
     assert_eq!(scratch.read("broken.c"), text);
 }
+
+#[test]
+fn a_flawed_comment_is_named_where_nothing_is_found() {
+    let text = "// memfence: allow(data_rase): why\nint x; /* memfence: allow(data_race) */";
+    Scratch::with(&[("given.c", text)])
+        .memfence(["check", "given.c"])
+        .exits(0)
+        .says("given.c:1: there is no lint named `data_rase`")
+        .says("given.c:2: it needs a reason");
+}

@@ -14,8 +14,8 @@ use rayon::prelude::*;
 
 use crate::input::{Needs, Program, Unit};
 use crate::lint::{self, Level};
-use crate::paths::absolute;
-use crate::policy::{Subject, baseline};
+use crate::paths::{absolute, shown};
+use crate::policy::{Subject, baseline, comment};
 use crate::{shell, snippet};
 pub use checked::{Checked, Reported, Task};
 pub use options::Options;
@@ -77,6 +77,7 @@ impl Job {
                 Err(_) => {}
             }
         }
+        warn_of_comments(&results);
         drop_repeats(&mut results);
         apply_baselines(&mut results, self.update_baseline && errors.is_empty())?;
         Ok(Outcome { results, errors })
@@ -116,6 +117,21 @@ pub fn again(task: Task, sources: Sources) -> anyhow::Result<Checked> {
     apply_baselines(&mut results, false)?;
     let [checked] = results;
     Ok(checked)
+}
+
+/// A flawed `allow` comment is named even where no finding is near it.
+fn warn_of_comments(results: &[Checked]) {
+    let files = results.iter().flat_map(|Checked { sources, task, .. }| {
+        sources.files().map(|(_, file)| file).filter(|file| task.unit.covers(&file.path))
+    });
+    for (path, file) in files.map(|file| (absolute(&file.path), file)).collect::<BTreeMap<_, _>>() {
+        for (line, flaw) in comment::flaws(file) {
+            shell::eprint(format!(
+                "warning: flawed `allow` comment at {}:{line}: {flaw}\n",
+                shown(&path).display()
+            ));
+        }
+    }
 }
 
 /// Two targets that share a file would report its findings twice.

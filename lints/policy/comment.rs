@@ -35,20 +35,46 @@ fn lines_around(file: &SourceFile, line: usize) -> impl Iterator<Item = usize> {
     above.chain([line]).chain(below.map(|earlier| earlier + 1))
 }
 
+/// Each comment of the file that is meant to allow something and is flawed, with its line and the flaw.
+pub fn flaws(file: &SourceFile) -> impl Iterator<Item = (usize, String)> {
+    (1..=file.line_count()).filter_map(|line| Some((line, Comment::on(file.line_text(line))?.flaw()?)))
+}
+
 fn read(text: &str, line: usize, lint: &Definition) -> Option<Verdict> {
-    let (before, rest) = text.split_once("memfence:")?;
-    ["//", "/*", "(*", "*"].iter().find(|start| before.trim_end().ends_with(*start))?;
-    let (names, reason) = rest.trim_start_matches([':', ' ']).strip_prefix("allow(")?.split_once(')')?;
-    let flawed = |flaw: String| {
-        Some(Verdict::Flawed(format!("the comment on line {line} does not allow this: {flaw}")))
-    };
-    let mut names = names.split(',').map(str::trim);
-    if !names.clone().any(|name| lint::named(name).is_some_and(|named| named.name == lint.name)) {
-        let unknown = names.find(|name| lint::named(name).is_none())?;
-        return flawed(format!("there is no lint named `{unknown}`"));
+    let comment = Comment::on(text)?;
+    let is_named = comment.names.iter().any(|name| lint::named(name).is_some_and(|it| it.name == lint.name));
+    if is_named && comment.has_reason {
+        return Some(Verdict::Allowed);
     }
-    if !reason.contains(char::is_alphanumeric) {
-        return flawed(format!("it needs a reason, as in `memfence: allow({}): why`", lint.name));
+    let flaw = comment.flaw().filter(|_| is_named || comment.unknown().is_some())?;
+    Some(Verdict::Flawed(format!("the comment on line {line} does not allow this: {flaw}")))
+}
+
+struct Comment<'a> {
+    names: Vec<&'a str>,
+    has_reason: bool,
+}
+
+impl<'a> Comment<'a> {
+    fn on(line: &'a str) -> Option<Self> {
+        let (before, rest) = line.split_once("memfence:")?;
+        ["//", "/*", "(*", "*"].iter().find(|start| before.trim_end().ends_with(*start))?;
+        let (names, reason) = rest.trim_start_matches([':', ' ']).strip_prefix("allow(")?.split_once(')')?;
+        let names = names.split(',').map(str::trim).collect();
+        Some(Self { names, has_reason: reason.contains(char::is_alphanumeric) })
     }
-    Some(Verdict::Allowed)
+
+    fn unknown(&self) -> Option<&'a str> {
+        self.names.iter().copied().find(|name| lint::named(name).is_none())
+    }
+
+    fn flaw(&self) -> Option<String> {
+        match self.unknown() {
+            Some(name) => Some(format!("there is no lint named `{name}`")),
+            None if self.has_reason => None,
+            None => {
+                Some(format!("it needs a reason, as in `memfence: allow({}): why`", self.names.join(", ")))
+            }
+        }
+    }
 }

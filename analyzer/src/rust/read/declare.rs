@@ -176,7 +176,7 @@ impl Reader<'_> {
             is_unsafe: matches!(signature.safety, syn::Safety::Unsafe(_)),
             is_test: has("test"),
             #[cfg(feature = "explore")]
-            should_panic: attributes.iter().find_map(|meta| expected_panic(meta)),
+            should_panic: attributes.iter().find_map(expected_panic),
             public: public || has("no_mangle") || has("export_name") || has("unsafe"),
             foreign: self.scopes.is_foreign(site.module),
         });

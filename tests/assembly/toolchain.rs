@@ -20,9 +20,9 @@ pub fn is_installed() -> bool {
     installed
 }
 
-fn niced(program: &str) -> Command {
-    let mut command = Command::new("nice");
-    command.arg(program).env("RUSTC_BOOTSTRAP", "1").env_remove("LD_LIBRARY_PATH");
+fn unstable(program: &str) -> Command {
+    let mut command = Command::new(program);
+    command.env("RUSTC_BOOTSTRAP", "1").env_remove("LD_LIBRARY_PATH");
     command
 }
 
@@ -30,7 +30,7 @@ fn niced(program: &str) -> Command {
 fn cache() -> &'static Path {
     static CACHE: OnceLock<PathBuf> = OnceLock::new();
     CACHE.get_or_init(|| {
-        let version = Output::of(niced(RUSTC).arg("--version")).exits(0).stdout;
+        let version = Output::of(unstable(RUSTC).arg("--version")).exits(0).stdout;
         Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("cross-{}", version.split(' ').nth(1).unwrap()))
     })
 }
@@ -39,7 +39,7 @@ fn cache() -> &'static Path {
 fn attribute() -> &'static Path {
     static ATTRIBUTE: OnceLock<PathBuf> = OnceLock::new();
     ATTRIBUTE.get_or_init(|| {
-        let mut cargo = niced(CARGO);
+        let mut cargo = unstable(CARGO);
         cargo.args(["build", "--offline", "--locked", "--package", "memfence", "--target-dir"]).arg(cache());
         Output::of(cargo.env("RUSTC", RUSTC).current_dir(repository())).exits(0);
         cache().join("debug/libmemfence.so")
@@ -47,7 +47,7 @@ fn attribute() -> &'static Path {
 }
 
 fn rustc(triple: &str) -> Command {
-    let mut rustc = niced(RUSTC);
+    let mut rustc = unstable(RUSTC);
     rustc.args(["--edition=2024", "--crate-type=rlib", "-O", "--target", triple, "--sysroot"]).arg(cache());
     rustc
 }

@@ -97,7 +97,7 @@ pub enum ExprKind {
     Async(Box<Closure>),
     /// A macro whose source was not read, such as `assert!` or `println!`, whose arguments are
     /// expressions. Variables that a format string names follow the written arguments. `vec!` has one
-    /// argument: an `Array` or a `Repeat`. `debug_assert!` is `assert!` or nothing, by `cfg`.
+    /// argument: an `Array` or a `Repeat`. `debug_assert!` is an `assert!` that may be left out.
     Macro(Name, Vec<Expr>),
     /// `asm!`, with the lines of its template joined.
     Asm {
@@ -129,6 +129,8 @@ pub struct Closure {
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Literal {
+    /// Whether debug assertions are on, in a tree that stands for both builds.
+    DebugAssertions,
     /// The value, and the type that a suffix or a byte literal gives.
     Integer(i128, Option<Name>),
     Bool(bool),

@@ -80,7 +80,9 @@ impl Checker<'_, '_> {
                 let target = self.cx.types.simple(Head::Str);
                 (Kind::Text(text.clone()), self.cx.types.reference(false, target))
             }
-            Literal::Other => return unsupported(span, "a C string, or text made by a macro,"),
+            Literal::Other | Literal::DebugAssertions => {
+                return unsupported(span, "a C string, or text made by a macro,");
+            }
         };
         Ok(self.node(kind, ty, span))
     }

@@ -6,7 +6,7 @@ use super::types::is_ordering;
 use crate::flow::{Program, Skipped};
 use crate::rust::items::{Crate, Function, FunctionId, Static, StaticId, StaticKind};
 use crate::rust::operation::Operation;
-use crate::rust::tree::{Body, Expr, ExprKind, Name, Path};
+use crate::rust::tree::{Body, Expr, ExprKind, Literal, Name, Path};
 use crate::source::Span;
 
 /// What a function's text says, before anything is evaluated.
@@ -17,6 +17,8 @@ pub struct Outline<'k> {
     functions: Vec<FunctionId>,
     methods: Vec<&'k Name>,
     statics: Vec<StaticId>,
+    /// The operations that only a build with debug assertions has.
+    debug_only: Vec<Span>,
     pub spawns: bool,
 }
 
@@ -49,6 +51,15 @@ fn outline<'k>(krate: &Crate, body: Option<&'k Body>, takes_ordering: bool) -> O
         outline.operations.extend(is_operation(krate, expr, takes_ordering).then_some(expr.span));
         match &expr.kind {
             ExprKind::Path(Path::Function(callee, _)) => outline.functions.push(*callee),
+            ExprKind::If(condition, asserted, _)
+                if matches!(condition.kind, ExprKind::Literal(Literal::DebugAssertions)) =>
+            {
+                asserted.walk(&mut |inner| {
+                    outline
+                        .debug_only
+                        .extend(is_operation(krate, inner, takes_ordering).then_some(inner.span));
+                })
+            }
             ExprKind::Path(Path::Static(id)) => outline.statics.push(*id),
             ExprKind::Method { name, .. }
             | ExprKind::Path(Path::Associated { name, .. } | Path::External { name, .. }) => {
@@ -122,7 +133,13 @@ pub fn distances_to_atomics(krate: &Crate, outlines: &[Outline]) -> Vec<Option<u
 }
 
 /// Settles [`Program::analysed`] and [`Program::skipped`], with each operation in one of them once.
-pub fn settle(krate: &Crate, outlines: &[Outline], reached: &FxHashSet<FunctionId>, program: &mut Program) {
+pub fn settle(
+    krate: &Crate,
+    outlines: &[Outline],
+    reached: &FxHashSet<FunctionId>,
+    debug: bool,
+    program: &mut Program,
+) {
     program.skipped.extend(krate.skipped.iter().cloned());
     let mut accounted: FxHashSet<Span> = program.analysed.iter().copied().collect();
     // A generic helper may be lost on its own and yet be known in each caller.
@@ -135,7 +152,10 @@ pub fn settle(krate: &Crate, outlines: &[Outline], reached: &FxHashSet<FunctionI
             true => "no path to it was found".to_owned(),
             false => format!("no call of `{}` was found", krate.function_title(id)),
         };
-        let missed = outline.operations.iter().filter(|span| accounted.insert(**span));
+        let missed = outline
+            .operations
+            .iter()
+            .filter(|span| (debug || !outline.debug_only.contains(span)) && accounted.insert(**span));
         program.skipped.extend(missed.map(|&span| Skipped { span, reason: reason.clone(), operation: true }));
     }
     let statics = krate.statics.iter().map(|item| item.value.as_ref());

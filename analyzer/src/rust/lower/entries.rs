@@ -77,9 +77,9 @@ impl<'k> Assembly<'k> {
                 self.enter(id);
             }
         }
-        let mut program = self.program;
+        let (mut program, debug) = (self.program, self.shared.sees_debug_builds());
         program.locations = self.locations.all;
-        coverage::settle(self.shared.krate, &self.outlines, &self.reached, &mut program);
+        coverage::settle(self.shared.krate, &self.outlines, &self.reached, debug, &mut program);
         program
     }
 

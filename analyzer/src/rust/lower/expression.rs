@@ -26,6 +26,9 @@ impl<'k> Lowerer<'k, '_> {
                 Value::new(self.shared.bool.clone(), Shape::Integer((*holds).into()))
             }
             ExprKind::Literal(Literal::Char(letter)) => Value::integer(u32::from(*letter).into()),
+            ExprKind::Literal(Literal::DebugAssertions) if !self.shared.sees_debug_builds() => {
+                Value::new(self.shared.bool.clone(), Shape::Integer(0))
+            }
             ExprKind::Literal(_) | ExprKind::Discard => Value::default(),
             ExprKind::Local(_)
             | ExprKind::Field(..)

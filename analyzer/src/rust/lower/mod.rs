@@ -185,6 +185,11 @@ impl<'k> Shared<'k> {
         }
     }
 
+    /// Evidence of harm in a library is sought in its release build: what an assertion peeks at shows no intent.
+    fn sees_debug_builds(&self) -> bool {
+        self.thorough || !self.open
+    }
+
     fn spend(&mut self, steps: usize) {
         self.spent += steps;
         if self.spent > ALL_THOROUGH_STEPS {

@@ -45,15 +45,15 @@ impl BodyReader<'_, '_> {
             Some(_) if is_executed => return Ok(Some(ExprKind::Tuple(Vec::new()))),
             Some(assertion) => {
                 let Some(kind) = self.built_in(assertion, tokens, span)? else { return Ok(None) };
-                let [either, check] =
-                    [ExprKind::Literal(Literal::Other), kind].map(|kind| Box::new(Expr { kind, span }));
+                let [either, check] = [ExprKind::Literal(Literal::DebugAssertions), kind]
+                    .map(|kind| Box::new(Expr { kind, span }));
                 return Ok(Some(ExprKind::If(either, check, None)));
             }
             None => name,
         };
         let arguments = match name {
             "cfg" if !is_executed && tokens.to_string() == "debug_assertions" => {
-                return Ok(Some(ExprKind::Literal(Literal::Other)));
+                return Ok(Some(ExprKind::Literal(Literal::DebugAssertions)));
             }
             "cfg" => return Ok(Some(ExprKind::Literal(Literal::Bool(cfg.holds(tokens))))),
             "stringify" | "concat" | "env" | "include_str" => {

@@ -113,11 +113,11 @@ impl Bench {
     }
 
     fn on_two_cores(&self, &Benchmark { name, long_size: size, .. }: &Benchmark) -> bool {
-        let fastest = |cores| {
-            let runs = (0..3).map(|_| succeeded(support::measure(&mut self.command(name, size, cores))));
-            runs.min_by(|a, b| a.wall_seconds.total_cmp(&b.wall_seconds)).unwrap()
-        };
-        let (one, two) = (fastest(1), fastest(2));
+        // The runs alternate, since a shared machine's speed drifts.
+        let run = |cores| succeeded(support::measure(&mut self.command(name, size, cores)));
+        let (on_one, on_two): (Vec<_>, Vec<_>) = (0..7).map(|_| (run(1), run(2))).unzip();
+        let [one, two] = [on_one, on_two]
+            .map(|runs| runs.into_iter().min_by(|a, b| a.wall_seconds.total_cmp(&b.wall_seconds)).unwrap());
         let label = format!(
             "{name}({size}): {:.2} s on one core over {:.2} s on two",
             one.wall_seconds, two.wall_seconds

@@ -163,7 +163,26 @@ impl<'k> Lowerer<'k, '_> {
             Owner::Trait(of) if krate[of].impls.iter().any(|&it| fits(&krate[it].self_ty)) => Some((2, id)),
             _ => None,
         };
-        krate.methods.get(name)?.iter().filter_map(rank).min().map(|ranked| ranked.1)
+        let best = match ty {
+            // A type has few methods, but a large crate has many of one name.
+            Ty::Adt(adt, _) => krate[*adt]
+                .impls
+                .iter()
+                .flat_map(|&it| {
+                    krate[it]
+                        .functions
+                        .iter()
+                        .chain(krate[it].of_trait.into_iter().flat_map(|of| &krate[of].functions))
+                })
+                .filter(|&&id| &*krate[id].name == name)
+                .filter_map(rank)
+                .min(),
+            Ty::External(..) | Ty::Pointer { .. } | Ty::Array(..) => {
+                krate.methods.get(name)?.iter().filter_map(rank).min()
+            }
+            _ => None,
+        };
+        best.map(|ranked| ranked.1)
     }
 
     fn call_method(&mut self, id: FunctionId, place: Place<'k>, call: &MethodCall<'_, 'k>) -> Value<'k> {

@@ -249,8 +249,20 @@ impl<'a> Report<'a> {
         findings
             .extend(precautions(plan, (0..plan.len()).filter(|&remedy| owners[remedy].is_none()).collect()));
         findings.sort_by_key(|finding| (finding.span, finding.lint));
+        findings.dedup_by(merge_if_alike);
         findings
     }
+}
+
+/// One weak access is one finding, also where its remedies are a fence in each of several callers.
+fn merge_if_alike(later: &mut Finding, first: &mut Finding) -> bool {
+    let is_mended = |finding: &Finding| !finding.cycles.is_empty() && !finding.remedies.is_empty();
+    let alike = (later.span, later.lint) == (first.span, first.lint) && is_mended(later) && is_mended(first);
+    if alike {
+        first.cycles.append(&mut later.cycles);
+        first.remedies.append(&mut later.remedies);
+    }
+    alike
 }
 
 fn unconfirmed(&Entry { remedy, ref label, cost, weight, .. }: &Entry) -> Planned {

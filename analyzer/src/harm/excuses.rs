@@ -163,7 +163,6 @@ impl<'a, 'p> Excuses<'a, 'p> {
                 it.location == taking.read.location && matches!(it.stored, Stored::Fresh(_))
             })
         };
-
         let after = || view.search(read, Direction::Forward, (), |_, ()| Some(()));
         view.always_follows(
             read,

@@ -1,7 +1,7 @@
 //! Objects that a lock out of sight keeps to one writer at a time.
 //!
 //! Their atomics are only loaded and stored, never updated. Readers without the lock get a release and an
-//! acquire, and the many weak accesses beside those are the lock holder's. A slip leaves one or two.
+//! acquire, and the many weak accesses beside those are the lock holder's. A slip leaves only a few.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -89,7 +89,9 @@ pub fn harms(view: &View) -> Vec<Harm> {
         pairs.sort_by_key(|(exit, entry)| !exit.ordered && !entry.ordered);
         for (exit, entry) in pairs {
             let weak = [exit, entry].into_iter().filter(|passage| !passage.ordered);
-            if weak.filter(|passage| reported.insert(passage.site)).count() > 0 {
+            // Each caller counts, since a fence in one of them does nothing for the others.
+            let identity = |passage: &Passage| (passage.site, view.program.node(passage.path[0]).thread);
+            if weak.filter(|passage| reported.insert(identity(passage))).count() > 0 {
                 let paths = [exit.path.clone(), entry.path.clone()];
                 harms.push(Harm { lint: Lint::UnsynchronizedData, paths });
             }

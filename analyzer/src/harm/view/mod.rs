@@ -23,7 +23,6 @@ pub struct View<'p> {
     held: Vec<u64>,
     /// The arms of the branches on each read.
     arms: FxHashMap<NodeId, Vec<NodeId>>,
-
     /// For each family of atomics, whether some write releases and whether some read acquires.
     halves: FxHashMap<LocationId, (bool, bool)>,
     dead_ends: FxHashSet<NodeId>,

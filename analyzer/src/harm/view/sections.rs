@@ -1,5 +1,5 @@
-//! Critical sections, as far as there is evidence of them. The search for cycles keeps its own account of locks,
-//! which must be sure that two of them are the same.
+//! Critical sections, as far as there is evidence of them. The search for cycles keeps its own account of
+//! locks, which must be sure that two of them are the same.
 
 use std::collections::VecDeque;
 
@@ -46,7 +46,8 @@ impl View<'_> {
         let program = self.program;
         let mut bits: FxHashMap<LocationId, u64> = FxHashMap::default();
         let mut bit = |lock: LocationId| {
-            // A lock is known by its widest name but for the bare type, as callers and callees may differ on it.
+            // A lock is known by its widest name but for the bare type, as callers and callees may differ on
+            // it.
             let lock = self.family(lock);
             let next = 1 << (bits.len() % 64);
             *bits.entry(lock).or_insert(next)

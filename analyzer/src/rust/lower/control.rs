@@ -160,7 +160,8 @@ impl<'k> Lowerer<'k, '_> {
             self.made_in_loops.insert(slot);
         }
         if let Some(scope) = self.scopes.iter_mut().rfind(|scope| is_temporary || scope.holds_variables)
-            // Another alternative of a pattern owns its variables again. A twin further back only drops nothing.
+            // Another alternative of a pattern owns its variables again. A twin further back only drops
+            // nothing.
 && !scope.slots.iter().rev().take(256).any(|&owned| owned == slot)
         {
             scope.slots.push(slot);

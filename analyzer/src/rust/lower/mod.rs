@@ -129,11 +129,13 @@ struct Lowerer<'k, 's> {
     adaptors: Vec<std_iterators::Adaptor<'k>>,
     /// The threads of which the innermost loop joins one each round.
     joined_in_turn: Vec<ThreadId>,
-    /// Variables that a raw pointer leads to, that are mutably borrowed, and that each round of a loop makes anew.
+    /// Variables that a raw pointer leads to, that are mutably borrowed, and that each round of a loop makes
+    /// anew.
     escaped: FxHashSet<Slot>,
     lent: FxHashSet<Slot>,
     made_in_loops: FxHashSet<Slot>,
-    /// Whether, on some path so far, a thread was spawned; a release fence followed the last acquire; a slice was taken.
+    /// Whether, on some path so far, a thread was spawned; a release fence followed the last acquire; a slice
+    /// was taken.
     spawned: bool,
     released: bool,
     sliced: bool,
@@ -185,7 +187,8 @@ impl<'k> Shared<'k> {
         }
     }
 
-    /// Evidence of harm in a library is sought in its release build: what an assertion peeks at shows no intent.
+    /// Evidence of harm in a library is sought in its release build: what an assertion peeks at shows no
+    /// intent.
     fn sees_debug_builds(&self) -> bool {
         self.thorough || !self.open
     }

@@ -129,8 +129,8 @@ fn the_producer_and_consumer_need_no_fence_on_x86() {
 
 #[test]
 fn the_interpreter_agrees_with_rustc() {
-    for name in ["language/sequential", "language/threads", "language/library"] {
-        let text = source(name);
+    for name in ["sequential", "subtleties", "threads", "library", "methods"] {
+        let text = source(&format!("language/{name}"));
         run_natively(&text, &["--test"]);
         let tally = format!("{} verified, 0 failed, 0 undecided", text.matches("\n#[test]").count());
         verify(&text, &["--assertions-only"]).exits(0).says(&tally);
@@ -244,11 +244,38 @@ fn what_goes_wrong_is_named() {
         ("fn deeper() { deeper() } deeper()", 2, "calls in progress"),
         ("loop { Vec::<u8>::with_capacity(100_000); }", 2, "without touching shared memory"),
         ("let _ = std::fs::File::open(\"x\");", 2, "`File::open` is not supported"),
-        ("vec![1u8].rotate_right(1);", 2, "the method `rotate_right` of `Vec<u8>` is not supported"),
+        ("vec![1u8].select_nth_unstable(0);", 2, "the method `select_nth_unstable` of `Vec<u8>`"),
+        (
+            "union Both { a: u8, b: u8 } let _both: Both = unsafe { std::mem::zeroed() };",
+            2,
+            "the union `Both`",
+        ),
+        ("unsafe { [1u32, 2].as_ptr().cast::<u8>().add(4) };", 2, "moving a pointer to `u8`"),
+        ("let a = [1u32, 2]; &raw const a[1] as usize - &raw const a[0] as usize;", 2, "a pointer's address"),
+        (
+            "let some = Some(&1); let _pointer = unsafe { *(&raw const some).cast::<*const i32>() };",
+            2,
+            "as another type",
+        ),
+        (
+            "mod m { pub trait A { fn f(&self) {} } trait B { fn f(&self) {} } impl A for () {} impl B for () {} } use m::A; ().f()",
+            2,
+            "both `B` and `A`",
+        ),
+        ("let large = [0u8; 200_000]; loop { let _copy = large; }", 2, "without touching shared memory"),
         ("while std::time::Instant::now().elapsed().as_secs() < 1 {}", 2, "depends on the clock"),
         ("assert!(format!(\"{:?}\", [1]).is_empty());", 2, "text from `{:?}`"),
         ("std::process::exit(3)", 1, "exits with status 3"),
-        ("let n = 5u32; let _byte = unsafe { *(&raw const n).cast::<u8>() };", 2, "as another type"),
+        (
+            "let n = 5u32; let _byte = unsafe { *(&raw const n).cast::<u8>() };",
+            2,
+            "following a pointer to `u8`",
+        ),
+        (
+            "static mut N: u32 = 256; unsafe { (&raw mut N).cast::<u16>().write(1) }",
+            2,
+            "following a pointer to `u16`",
+        ),
         ("let n = 5u32; let _hash = (&raw const n) as usize >> 4;", 2, "a pointer's address"),
     ];
     for (body, status, message) in cases {
@@ -380,4 +407,53 @@ fn a_condition_variable_may_wake_without_cause() {
 }";
     verify(text, &[]).exits(0);
     verify(&text.replace("while", "if"), &[]).exits(1).says("assertion failed");
+}
+
+#[test]
+fn a_parked_thread_may_wake_without_cause() {
+    let text = "use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+static READY: AtomicBool = AtomicBool::new(false);
+fn main() {
+    let waiter = std::thread::spawn(|| {
+        while !READY.load(SeqCst) { std::thread::park() }
+        assert!(READY.load(SeqCst));
+    });
+    READY.store(true, SeqCst);
+    waiter.thread().unpark();
+    waiter.join().unwrap();
+}";
+    verify(text, &[]).exits(0);
+    verify(&text.replace("while", "if"), &[]).exits(1).says("assertion failed");
+    verify(&text.replace("waiter.thread().unpark();", ""), &[]).exits(1).says("deadlock");
+}
+
+#[test]
+fn the_library_orders_no_more_than_std_does() {
+    for wait in ["while !writer.is_finished() {}", "while weak.upgrade().is_some() {}"] {
+        let text = format!(
+            "static mut DATA: u32 = 0;
+fn main() {{
+    let strong = std::sync::Arc::new(());
+    let weak = std::sync::Arc::downgrade(&strong);
+    let writer = std::thread::spawn(move || {{ unsafe {{ DATA = 1 }}; drop(strong) }});
+    {wait}
+    unsafe {{ DATA = 2 }};
+}}"
+        );
+        verify(&text, &["--assertions-only"]).exits(1).says("data race on `DATA`");
+    }
+}
+
+#[test]
+fn a_closure_captures_as_in_its_edition() {
+    let text = "fn main() {
+    let pair = (std::rc::Rc::new(()), 1);
+    let weak = std::rc::Rc::downgrade(&pair.0);
+    drop(move || pair.1);
+    assert!(weak.upgrade().is_none());
+}";
+    for (edition, status) in [(2018, 0), (2021, 1)] {
+        let manifest = format!("[package]\nname = \"pair\"\nedition = \"{edition}\"\n");
+        Scratch::with(&[("Cargo.toml", &manifest), ("src/main.rs", text)]).memfence(["verify"]).exits(status);
+    }
 }

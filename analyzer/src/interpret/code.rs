@@ -41,6 +41,8 @@ pub struct Code {
     pub uses_identity: bool,
     /// Whether it uses its arguments, its environment, the number of cores or the order of a hash map.
     pub uses_surroundings: bool,
+    /// Whether it asks if a thread has finished, so that each must say so.
+    pub watches_threads: bool,
     /// A panic whose message may hold this text discards its execution.
     pub forgiven_panic: Option<String>,
 }
@@ -74,6 +76,12 @@ impl Leaf {
             Self::Pointer => Format::Pointer,
             Self::Opaque => Format::Opaque,
         }
+    }
+
+    /// Whether what is written as one may be read as the other. A cell holds one scalar, so bytes cannot be
+    /// read out of a word, nor a pointer out of a tag.
+    pub fn is_like(self, other: Self) -> bool {
+        self.integer().bits == other.integer().bits && (self == Self::Opaque) == (other == Self::Opaque)
     }
 
     /// The integer type that it is compared and cast as.
@@ -187,6 +195,8 @@ pub enum Op {
     Offset(u32),
     /// Address, a signed number of elements of this size.
     Advance(u32),
+    /// Two addresses. It gives the cells from the second to the first.
+    Distance,
     /// Index, length. It leaves the index.
     CheckIndex,
     /// The number of elements.
@@ -262,6 +272,9 @@ pub enum ThreadOp {
     /// One cell.
     Finish,
     Current,
+    /// It gives [`Code::watches_threads`].
+    IsWatched,
+
     /// A key. It gives the address of a cell of the thread's own, which starts as 0.
     LocalSlot,
 }

@@ -21,6 +21,10 @@ impl Integer {
                 (self.to_float(value) as i128).clamp(target.min() as i128, target.max() as i128) as Value
             }
             (true, _) => (self.to_float(value) as Value).min(target.max()),
+            // By way of `f64` it would be rounded twice.
+            _ if target.bits == 32 => {
+                (if self.signed { value as i128 as f32 } else { value as f32 }).to_bits().into()
+            }
             _ => target.of_float(if self.signed { value as i128 as f64 } else { value as f64 }),
         }
     }

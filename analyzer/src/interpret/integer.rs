@@ -3,7 +3,7 @@
 //! A 64-bit integer that was cast from a pointer keeps the allocation in its high half. Arithmetic
 //! that sets or clears tag bits keeps it too. Arithmetic that would need the address is refused.
 
-use super::code::MEASURED;
+use super::code::{MEASURED, STRIDE};
 use crate::explore::Value;
 use crate::rust::tree::Operator;
 
@@ -139,22 +139,26 @@ impl Integer {
         })
     }
 
+    /// Only what stays within the tag's bits: the distance between two cells is not that between their bytes.
     fn on_pointers(self, operator: Operator, a: Value, b: Value) -> Result<Value, Fault> {
         /// Each allocation is taken to be aligned to this.
         const ALIGNMENT: Value = 4096;
         let (first, second) = (self.provenance(a), self.provenance(b));
         let low = self.arithmetic(operator, a & LOW_HALF, b & LOW_HALF)?.0 & LOW_HALF;
-        let plain = if first == 0 { a } else { b } & LOW_HALF;
+        let (pointer, other) = if first == 0 { (b, a & LOW_HALF) } else { (a, b & LOW_HALF) };
+        let result = pointer & !LOW_HALF | low;
+        let retagged = (result / STRIDE == pointer / STRIDE).then_some(result);
+        let tag = (low < STRIDE).then_some(low);
         match operator {
-            Operator::Subtract | Operator::BitXor if first == second => Ok(self.wrap(low)),
-            _ if first != 0 && second != 0 => Err(Fault::NeedsAddress),
-            Operator::Add => Ok(first | second | low),
-            Operator::Subtract if second == 0 => Ok(first | low),
-            Operator::BitOr | Operator::BitXor if plain < ALIGNMENT => Ok(first | second | low),
-            Operator::BitAnd if plain < ALIGNMENT => Ok(low),
-            Operator::BitAnd if plain | (ALIGNMENT - 1) == LOW_HALF => Ok(first | second | low),
-            Operator::Remainder if second == 0 && plain.is_power_of_two() && plain <= ALIGNMENT => Ok(low),
-            _ => Err(Fault::NeedsAddress),
+            Operator::Subtract | Operator::BitXor if a / STRIDE == b / STRIDE => Some(self.wrap(low)),
+            _ if first != 0 && second != 0 => None,
+            Operator::Add | Operator::BitOr | Operator::BitXor => retagged,
+            Operator::Subtract if second == 0 => retagged,
+            Operator::BitAnd if other < ALIGNMENT => tag,
+            Operator::BitAnd if other | (ALIGNMENT - 1) == LOW_HALF => retagged,
+            Operator::Remainder if second == 0 && other.is_power_of_two() && other <= ALIGNMENT => tag,
+            _ => None,
         }
+        .ok_or(Fault::NeedsAddress)
     }
 }

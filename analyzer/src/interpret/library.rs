@@ -17,7 +17,7 @@ macro_rules! files {
 
 const TEXT: &str = concat!(
     files!(
-        "root" "intrinsics" "ops" "cmp" "num" "option" "ptr" "cell" "iter" "adapters" "slice" "text" "fmt" "vec" "collections" "maps"
+        "root" "intrinsics" "ops" "cmp" "num" "option" "ptr" "memory" "cell" "iter" "adapters" "slice" "array" "text" "fmt" "vec" "collections" "maps"
         "counts" "thread" "atomic" "locks" "channel" "task" "system" "loom"
     ),
     "pub mod arc { use crate::atomic_counts::*;\n",

@@ -42,6 +42,8 @@ pub struct Closure {
     pub parameters: Vec<(Pattern, Type)>,
     pub value: Node,
     pub moves: bool,
+    /// The variables from outside, in the order in which it first names them.
+    pub outer: Vec<LocalId>,
 }
 
 pub struct Node {
@@ -86,6 +88,8 @@ pub enum Kind {
     Assign(Option<Operator>, Box<Node>, Box<Node>),
     /// A cast or a coercion to this node's type.
     Convert(Box<Node>),
+    /// A value whose temporaries end with it.
+    Terminated(Box<Node>),
     /// A struct, variant, tuple or array, with its fields in the order of their evaluation.
     Build {
         variant: usize,

@@ -63,6 +63,8 @@ pub enum Owner {
 pub struct Generic {
     pub name: Name,
     pub bounds: Vec<Ty>,
+    /// The type of a const parameter.
+    pub ty: Option<Ty>,
 }
 
 #[derive(Debug)]
@@ -90,6 +92,8 @@ pub struct Function {
     pub should_panic: Option<String>,
     /// `pub` without a restriction, a trait's method, or exported by an attribute.
     pub public: bool,
+    /// Whether it is an inherent method without any `pub`.
+    pub private: bool,
     /// Whether it belongs to a dependency.
     pub foreign: bool,
 }
@@ -113,13 +117,14 @@ pub struct Adt {
     /// For each parameter, its default or `Unknown`.
     pub defaults: Vec<Ty>,
     pub is_enum: bool,
+    pub is_union: bool,
     /// Whether it has a lifetime parameter.
     pub borrows: bool,
     /// A struct or union has one.
     pub variants: Vec<Variant>,
     pub derives: Vec<Name>,
-    /// Whether a `#[repr]` sets its layout.
-    pub has_repr: bool,
+    /// The words in its `#[repr]`s, such as `C`, `align` and `64`.
+    pub repr: Vec<Name>,
     pub impls: Vec<ImplId>,
 }
 

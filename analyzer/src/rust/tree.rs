@@ -176,6 +176,7 @@ pub enum Path {
     Associated {
         owner: Ty,
         of_trait: Option<TraitId>,
+        trait_arguments: Vec<Ty>,
         name: Name,
         generics: Vec<Ty>,
     },
@@ -249,6 +250,13 @@ pub enum Pattern {
     Reference(Box<Pattern>),
     Or(Vec<Pattern>),
     Typed(Box<Pattern>, Ty),
+}
+
+impl Path {
+    /// `Owner::name`, which names no trait.
+    pub fn inherent(owner: Ty, name: Name, generics: Vec<Ty>) -> Self {
+        Self::Associated { owner, of_trait: None, trait_arguments: Vec::new(), name, generics }
+    }
 }
 
 impl Expr {

@@ -17,9 +17,12 @@ impl Checker<'_, '_> {
         let function = &self.cx.krate[id];
         self.cx.require(environment);
         self.mentioned.extend(&*environment.arguments);
+        let (earlier, mut is_hidden) = (self.cx.goals.len(), false);
         let output = self.cx.convert(environment, &function.output);
-        let mut is_hidden = false;
         each_impl(&function.output, &mut |_, _| is_hidden = true);
+        // A hidden type shows the methods of its bounds, and not its own.
+        let shown = self.cx.goals[earlier..].iter().filter(|goal| matches!(goal, Goal::Implements(..)));
+        self.bounds.extend(shown.filter(|_| is_hidden && !self.cx.in_library(function.span)).cloned());
         self.cx.goals.extend(is_hidden.then(|| Goal::Returns((id, environment.arguments.clone()), output)));
         (self.cx.convert_all(environment, &function.inputs), output)
     }
@@ -169,7 +172,12 @@ impl Checker<'_, '_> {
         self.exits = outer;
         self.mentioned.push(signature);
         let (index, parent) = (self.closures.len(), (self.item, self.environment.arguments.clone()));
-        self.closures.push(typed::Closure { parameters, value, moves: closure.moves });
+        self.closures.push(typed::Closure {
+            parameters,
+            value,
+            moves: closure.moves,
+            outer: closure.captures.clone(),
+        });
         let ty = self.cx.types.simple(Head::Closure(self.cx.closures.len() as u32));
         self.cx.closures.push(ClosureType { signature, parent, index });
         Ok(self.node(Kind::Closure, ty, span))

@@ -39,6 +39,12 @@ impl Checker<'_, '_> {
         self.node(Kind::Convert(Box::new(node)), target, span)
     }
 
+    /// A value even where the node is a place, which is then moved from.
+    pub(super) fn moved(&mut self, node: Node) -> Node {
+        let ty = node.ty;
+        self.converted(node, ty)
+    }
+
     fn try_coerce(&mut self, node: Node, target: Type) -> Result<Node, Node> {
         let is_pointer = |head| matches!(head, Head::Reference { .. } | Head::Pointer { .. });
         if matches!(

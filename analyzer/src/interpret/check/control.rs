@@ -250,7 +250,8 @@ impl Checker<'_, '_> {
         let body = Box::new(self.node(Kind::Match(Box::new(next), arms), unit, span));
         let body = self.node(Kind::Loop { target, body, may_spin: false }, unit, span);
         let arm = Arm { pattern: Pattern::by_value(local), guard: None, body };
-        Ok(self.node(Kind::Match(Box::new(iterator), vec![arm]), unit, span))
+        let whole = self.node(Kind::Match(Box::new(iterator), vec![arm]), unit, span);
+        Ok(self.terminated(whole))
     }
 
     /// `value?`, for an `Option` or a `Result`.
@@ -272,9 +273,7 @@ impl Checker<'_, '_> {
             Arm { pattern, guard: None, body: self.local(content, span) },
             Arm { pattern: Pattern::by_value(failure), guard: None, body: self.leave_with(0, failed, span)? },
         ];
-        // The block makes a value of a place, so that the operand is consumed.
-        let (whole, statements) = (value.ty, vec![Statement { kind: StatementKind::Tail(value), span }]);
-        let value = self.node(Kind::Block { target: None, statements, editable: false }, whole, span);
+        let value = self.moved(value);
         Ok(self.node(Kind::Match(Box::new(value), arms), ty, span))
     }
 }

@@ -32,6 +32,8 @@ pub(super) struct Generics {
     pub parameters: Vec<Ty>,
     /// How many of them are the owner's.
     pub inherited: usize,
+    /// The types of the const parameters.
+    pub constants: Vec<(Name, Ty)>,
     constraints: Vec<(Ty, Ty)>,
     of_impl: Option<ImplId>,
 }
@@ -46,6 +48,7 @@ impl Generics {
     fn add(&mut self, generics: &[Generic], constraints: &[(Ty, Vec<Ty>)]) {
         for generic in generics {
             self.add_parameter(Ty::Parameter(generic.name.clone()), &generic.bounds);
+            self.constants.extend(generic.ty.clone().map(|ty| (generic.name.clone(), ty)));
         }
         for (ty, bounds) in constraints {
             self.constraints.extend(bounds.iter().map(|bound| (ty.clone(), bound.clone())));

@@ -1,8 +1,8 @@
 //! Expressions that make or name data.
 
-use super::{Checked, Checker, Item, unsupported};
+use super::{Checked, Checker, unsupported};
 use crate::interpret::integer::Integer;
-use crate::interpret::typed::{Kind, Node, Origin};
+use crate::interpret::typed::{Kind, Node};
 use crate::interpret::types::{Class, Head, Type};
 use crate::rust::tree::{Expr, ExprKind, Literal, Name, Path};
 use crate::source::Span;
@@ -109,26 +109,6 @@ impl Checker<'_, '_> {
         Ok(self.node(Kind::Field(Box::new(base), index, name.clone()), ty, span))
     }
 
-    /// A private field of a smart pointer does not hide a field of its target.
-    fn sees_field(&self, ty: Type, index: usize) -> bool {
-        let Head::Adt(id) = self.cx.types.head(ty) else { return true };
-        let adt = &self.cx.krate[id];
-        let field = &adt.variants[0].fields[index];
-        match self.item {
-            _ if adt.is_enum => false,
-            _ if field.public => true,
-            _ if self.cx.in_library(adt.span) => self.origin == Origin::Library,
-            Item::Function(function) if self.cx.krate.impl_of(id, "Deref").is_some() => {
-                let function = &self.cx.krate[function];
-                let below = function.module.strip_prefix(&*adt.module);
-                let is_inside = below
-                    .is_some_and(|rest| rest.is_empty() || adt.module.is_empty() || rest.starts_with("::"));
-                function.foreign == adt.foreign && (is_inside || !field.private)
-            }
-            _ => true,
-        }
-    }
-
     fn index(&mut self, base: &Expr, index: &Expr, span: Span) -> Checked<Node> {
         let (base, index) = (self.expression(base, None)?, self.expression(index, None)?);
         let (written, position, of_trait) = (base.ty, self.cx.types.usize(), self.cx.library_trait("Index"));
@@ -208,7 +188,7 @@ impl Checker<'_, '_> {
     }
 
     fn repeat(&mut self, element: &Expr, length: &Expr, hint: Option<Type>, span: Span) -> Checked<Node> {
-        let length = match (&length.kind, self.cx.evaluate(&self.environment, length, Integer::USIZE)) {
+        let length = match (&length.kind, self.cx.evaluate(&self.environment, length, Some(Integer::USIZE))) {
             (ExprKind::Discard, _) => self.cx.types.fresh(),
             (_, Some(length)) => self.cx.types.simple(Head::Value(length)),
             (_, None) => return unsupported(length.span, "an array length that is not plain arithmetic"),
@@ -239,7 +219,7 @@ impl Checker<'_, '_> {
             fields.push((index, self.coerce(node, types[index])?));
         }
         if rest.is_none() && fields.len() < types.len() {
-            return unsupported(span, "a union, or a struct with missing fields,");
+            return unsupported(span, "a union");
         }
         let rest = rest.map(|rest| self.coerced(rest, ty).map(Box::new)).transpose()?;
         Ok(self.node(Kind::Build { variant, fields, rest }, ty, span))

@@ -20,7 +20,7 @@ impl Checker<'_, '_> {
         match (name, arguments) {
             ("vec", [list]) => self.vector(list, hint, span),
             ("print" | "println" | "eprint" | "eprintln", _) => {
-                self.format(Purpose::Print, Vec::new(), arguments, span)
+                self.format(Purpose::Print, Vec::new(), arguments, span).map(|node| self.terminated(node))
             }
             ("write" | "writeln", [target, rest @ ..]) => {
                 let target = self.expression(target, None)?;
@@ -29,7 +29,10 @@ impl Checker<'_, '_> {
                 let text = self.format(Purpose::Build, Vec::new(), rest, span)?;
                 self.call_checked(method, &environment.arguments, vec![target, text], span)
             }
-            ("format" | "format_args", _) => self.format(Purpose::Build, Vec::new(), arguments, span),
+            ("format", _) => {
+                self.format(Purpose::Build, Vec::new(), arguments, span).map(|node| self.terminated(node))
+            }
+            ("format_args", _) => self.format(Purpose::Build, Vec::new(), arguments, span),
             ("panic", []) => self.format(Purpose::Panic, text("explicit panic"), &[], span),
             ("panic", _) => self.format(Purpose::Panic, text("panicked"), arguments, span),
             ("unreachable", _) => {
@@ -39,7 +42,11 @@ impl Checker<'_, '_> {
             ("unimplemented", _) => self.format(Purpose::Panic, text("not implemented"), arguments, span),
             ("pin", [value]) => {
                 let value = self.expression(value, None)?;
-                self.call_checked(self.cx.runtime_function("pin"), &[], vec![value], span)
+                // As `Pin(&mut { value })`, whose temporary a `let` keeps alive.
+                let value = self.moved(value);
+                let pointer = self.borrow(value, true);
+                let ty = self.cx.library_type("Pin", &[pointer.ty]);
+                Ok(self.build(vec![pointer], ty, span))
             }
             ("dbg", [value]) => {
                 let value = self.expression(value, hint)?;

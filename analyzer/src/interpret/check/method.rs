@@ -5,8 +5,9 @@ use super::solve::Goal;
 use super::{Checked, Checker, Item, unsupported};
 use crate::interpret::typed::Node;
 use crate::interpret::types::Type;
-use crate::rust::items::{FunctionId, Owner, TraitId};
+use crate::rust::items::{FunctionId, Owner};
 use crate::rust::tree::Name;
+use crate::rust::ty::Ty;
 use crate::source::Span;
 
 /// A function, and the leading type arguments that a bound gives it.
@@ -21,6 +22,7 @@ impl Checker<'_, '_> {
         let mut all = Vec::new();
         for bound in &self.bounds {
             if let Goal::Implements(of_trait, arguments) = bound
+                && !self.cx.types.is_unknown(arguments[0])
                 && let Some(function) = krate.function_named(&krate[*of_trait].functions, name)
             {
                 // A bound may be there twice with different arguments, so only `Self` is taken from it.
@@ -52,21 +54,24 @@ impl Checker<'_, '_> {
         name: &Name,
         span: Span,
     ) -> Checked<(Node, FunctionId, Environment)> {
+        self.cx.solve();
         let mut candidates = self.candidates(name);
         candidates.retain(|(id, _)| self.cx.krate[*id].has_self);
-        self.cx.solve();
         let written = receiver.ty;
         let (receiver, found) = self.autoderef(receiver, |this, ty| {
             [None, Some(false), Some(true)].into_iter().find_map(|borrow| {
                 let ty = borrow.map_or(ty, |mutable| this.cx.types.reference(mutable, ty));
-                let fits = |candidate: &&Candidate| this.receives(candidate, ty);
-                Some((candidates.iter().find(fits)?.clone(), borrow))
+                Some((
+                    this.choose(&candidates, span, |this, candidate| this.receives(candidate, ty))?,
+                    borrow,
+                ))
             })
         })?;
-        let Some(((function, leading), borrow)) = found else {
+        let Some((chosen, borrow)) = found else {
             let owner = self.cx.show(self.cx.types.without_references(written));
             return unsupported(span, format!("the method `{name}` of `{owner}`"));
         };
+        let (function, leading) = chosen?;
         let receiver = match borrow {
             Some(mutable) => self.borrow(receiver, mutable),
             None => receiver,
@@ -90,22 +95,48 @@ impl Checker<'_, '_> {
         })
     }
 
+    /// `Owner::name`. A bound says nothing of a type that is `written` by its own name.
     pub(super) fn associated_function(
         &mut self,
         owner: Type,
-        of_trait: Option<TraitId>,
+        written: &Ty,
         name: &Name,
-    ) -> Option<(FunctionId, Environment)> {
-        let krate = self.cx.krate;
-        let found = match of_trait {
-            Some(of_trait) => krate.function_named(&krate[of_trait].functions, name)?,
-            None => self.candidates(name).into_iter().find(|candidate| self.belongs_to(candidate, owner))?.0,
+        span: Span,
+    ) -> Checked<Option<FunctionId>> {
+        let mut candidates = self.candidates(name);
+        candidates.retain(|(_, leading)| leading.is_empty() || written.adt().is_none());
+        let found = self.choose(&candidates, span, |this, candidate| this.belongs_to(candidate, owner));
+        Ok(found.transpose()?.map(|(function, _)| function))
+    }
+
+    /// The first candidate that fits. Which traits are in scope is not known, so it must not be one of two
+    /// of the program's that do.
+    fn choose(
+        &mut self,
+        candidates: &[Candidate],
+        span: Span,
+        mut fits: impl FnMut(&mut Self, &Candidate) -> bool,
+    ) -> Option<Checked<Candidate>> {
+        let (position, krate) = (candidates.iter().position(|it| fits(self, it))?, self.cx.krate);
+        let (function, leading) = &candidates[position];
+        let own_trait = |this: &Self, id: FunctionId| match krate[id].owner {
+            Owner::Trait(owner) if !this.cx.in_library(krate[owner].span) => Some(&krate[owner].name),
+            _ => None,
         };
-        let leading = match krate[found].owner {
-            Owner::Impl(id) => self.cx.apply_impl(id, owner, None)?.arguments,
-            _ => [owner].into(),
-        };
-        Some((found, self.cx.environment(Item::Function(found), &leading)))
+        for rival in
+            candidates[position..].iter().filter(|it| it.0 != *function && it.1.len() == leading.len())
+        {
+            if let (Some(one), Some(other)) = (own_trait(self, *function), own_trait(self, rival.0))
+                && fits(self, rival)
+            {
+                let name = &krate[*function].name;
+                return Some(unsupported(
+                    span,
+                    format!("`{name}`, which both `{one}` and `{other}` have, without its trait's name,"),
+                ));
+            }
+        }
+        Some(Ok(candidates[position].clone()))
     }
 
     fn belongs_to(&mut self, (function, leading): &Candidate, ty: Type) -> bool {

@@ -1,7 +1,7 @@
 //! Operators and assignment.
 
 use super::solve::Goal;
-use super::{Checked, Checker};
+use super::{Checked, Checker, unsupported};
 use crate::interpret::typed::{Kind, Node, Pattern, Statement, StatementKind};
 use crate::interpret::types::{Head, Type};
 use crate::rust::tree::{Expr, ExprKind, Operator};
@@ -144,8 +144,8 @@ impl Checker<'_, '_> {
 
     pub(super) fn assign(&mut self, place: &Expr, value: &Expr, span: Span) -> Checked<Node> {
         let unit = self.cx.types.unit();
-        if !matches!(place.kind, ExprKind::Tuple(_) | ExprKind::Discard) {
-            let place = self.expression(place, None)?;
+        if !matches!(place.kind, ExprKind::Tuple(_) | ExprKind::Array(_) | ExprKind::Discard) {
+            let place = self.assignee(place)?;
             let value = self.coerced(value, place.ty)?;
             return Ok(self.node(Kind::Assign(None, Box::new(place), Box::new(value)), unit, span));
         }
@@ -156,6 +156,14 @@ impl Checker<'_, '_> {
             Statement { kind: StatementKind::Let { pattern, value: Some(value), otherwise: None }, span },
         );
         Ok(self.node(Kind::Block { target: None, statements, editable: false }, unit, span))
+    }
+
+    fn assignee(&mut self, place: &Expr) -> Checked<Node> {
+        let place = self.expression(place, None)?;
+        match place.kind {
+            Kind::Build { .. } => unsupported(place.span, "an assignment to a struct's pattern, or to `..`,"),
+            _ => Ok(place),
+        }
     }
 
     /// The pattern that takes a value apart for `(a, b) = value`, and the assignments of its parts.
@@ -174,9 +182,16 @@ impl Checker<'_, '_> {
                     fields: parts.collect::<Checked<Vec<_>>>()?.into_iter().enumerate().collect(),
                 })
             }
+            ExprKind::Array(places) => {
+                let (element, length) =
+                    (self.cx.types.fresh(), self.cx.types.simple(Head::Value(places.len() as i128)));
+                let array = self.cx.types.make(Head::Array, &[element, length]);
+                self.demand(ty, array, span)?;
+                let before = places.iter().map(|place| self.destructure(place, element, assignments));
+                Ok(Pattern::Slice { before: before.collect::<Checked<_>>()?, rest: None, after: Vec::new() })
+            }
             _ => {
-                let (local, place, unit) =
-                    (self.temporary(ty), self.expression(place, None)?, self.cx.types.unit());
+                let (local, place, unit) = (self.temporary(ty), self.assignee(place)?, self.cx.types.unit());
                 let value = self.local(local, span);
                 let value = self.coerce(value, place.ty)?;
                 let assignment = self.node(Kind::Assign(None, Box::new(place), Box::new(value)), unit, span);

@@ -4,7 +4,7 @@ use super::convert::Environment;
 use super::{Checked, Checker, Item, unsupported};
 use crate::interpret::typed::{Kind, Node};
 use crate::interpret::types::{Arguments, Head, Type};
-use crate::rust::items::{AdtId, ConstantId, FunctionId, StaticId, StaticKind, TraitId};
+use crate::rust::items::{AdtId, ConstantId, FunctionId, Owner, StaticId, StaticKind};
 use crate::rust::tree::{Name, Path};
 use crate::rust::ty::Ty;
 use crate::source::Span;
@@ -27,25 +27,24 @@ impl Checker<'_, '_> {
             Path::Static(id) => Meaning::Value(self.static_item(*id, span)),
             Path::Variant(id, index) => Meaning::Variant(self.fresh_adt(*id), *index),
             Path::ConstParameter(name) => {
-                let (value, ty) = (self.convert(&Ty::Parameter(name.clone())), self.cx.types.fresh());
-                // The parameter's type is not kept. Where no use tells it, it is most likely a length.
-                let length = self.cx.types.usize();
-                self.cx.goals.push(super::Goal::Prefers(ty, length));
+                let declared = self.environment.generics.constants.iter().rfind(|(own, _)| own == name);
+                let declared = declared.map(|(_, ty)| ty.clone()).unwrap_or_default();
+                let (value, ty) = (self.convert(&Ty::Parameter(name.clone())), self.convert(&declared));
                 Meaning::Value(self.node(Kind::Argument(value), ty, span))
             }
-            Path::Associated { owner, of_trait, name, generics } => {
+            Path::Associated { owner, .. } => {
                 // In an expression a type without arguments takes none of their defaults.
                 let owner = match owner {
                     Ty::Adt(id, written) if written.is_empty() => self.fresh_adt(*id),
                     _ => self.convert(owner),
                 };
-                self.associated(owner, *of_trait, name, generics, span)?
+                self.associated(owner, path, span)?
             }
             Path::External { module, name, generics }
                 if matches!(&**module, "bool" | "char" | "str" | "f32" | "f64") =>
             {
-                let owner = self.cx.primitive(module);
-                self.associated(owner, None, name, generics, span)?
+                let owner = Ty::External(module.clone(), [].into());
+                self.meaning(&Path::inherent(owner, name.clone(), generics.clone()), span)?
             }
             Path::External { module, name, .. } if module.is_empty() => {
                 return unsupported(span, format!("`{name}`"));
@@ -70,14 +69,10 @@ impl Checker<'_, '_> {
         }
     }
 
-    fn associated(
-        &mut self,
-        owner: Type,
-        of_trait: Option<TraitId>,
-        name: &Name,
-        generics: &[Ty],
-        span: Span,
-    ) -> Checked<Meaning> {
+    fn associated(&mut self, owner: Type, path: &Path, span: Span) -> Checked<Meaning> {
+        let Path::Associated { owner: written, of_trait, trait_arguments, name, generics } = path else {
+            return unsupported(span, "this path");
+        };
         if of_trait.is_none() {
             self.head(owner);
         }
@@ -86,11 +81,22 @@ impl Checker<'_, '_> {
         {
             return Ok(Meaning::Variant(owner, index));
         }
-        if let Some((function, environment)) = self.associated_function(owner, of_trait, name) {
+        let function = match *of_trait {
+            Some(id) => self.cx.krate.function_named(&self.cx.krate[id].functions, name),
+            None => self.associated_function(owner, written, name, span)?,
+        };
+        if let Some(function) = function {
+            let leading = match self.cx.krate[function].owner {
+                Owner::Impl(id) => {
+                    self.cx.apply_impl(id, owner, None).map(|it| it.arguments.to_vec()).unwrap_or_default()
+                }
+                _ => [owner].into_iter().chain(trait_arguments.iter().map(|ty| self.convert(ty))).collect(),
+            };
+            let environment = self.cx.environment(Item::Function(function), &leading);
             self.apply_generics(&environment, generics);
             return Ok(Meaning::Function(function, environment));
         }
-        match self.cx.associated_constant(owner, name) {
+        match self.cx.associated_constant(&self.environment, path, owner) {
             Some((id, arguments)) => Ok(Meaning::Value(self.constant(id, arguments, span))),
             None => {
                 let owner =

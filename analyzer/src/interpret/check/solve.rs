@@ -4,9 +4,8 @@ use super::convert::{DEPTH_LIMIT, Environment};
 use super::{Checked, Context, Item};
 use crate::interpret::typed::Callee;
 use crate::interpret::types::{Arguments, Class, Head, Type};
-use crate::rust::items::{ConstantId, ImplId, Owner, TraitId};
+use crate::rust::items::{ImplId, TraitId};
 use crate::rust::tree::Name;
-use crate::source::Error;
 
 /// The most goals that one call of the solver takes up.
 const GOAL_LIMIT: usize = 200_000;
@@ -259,7 +258,7 @@ impl Context<'_> {
         self.types.is_reference(ty) || self.is_copy(ty) && !matches!(self.types.head(ty), Head::Closure(_))
     }
 
-    fn candidates(&mut self, of_trait: TraitId, arguments: &Arguments) -> Vec<ImplId> {
+    pub(super) fn candidates(&mut self, of_trait: TraitId, arguments: &Arguments) -> Vec<ImplId> {
         let impls = self.krate[of_trait].impls.iter().copied();
         impls.filter(|&id| self.impl_fits(id, arguments[0], Some(arguments))).collect()
     }
@@ -276,7 +275,7 @@ impl Context<'_> {
         impls
     }
 
-    fn impl_fits(&mut self, id: ImplId, ty: Type, trait_arguments: Option<&Arguments>) -> bool {
+    pub(super) fn impl_fits(&mut self, id: ImplId, ty: Type, trait_arguments: Option<&Arguments>) -> bool {
         !self.surely_differs(id, ty) && self.probe(|this| this.apply_impl(id, ty, trait_arguments).is_some())
     }
 
@@ -355,82 +354,5 @@ impl Context<'_> {
             this.goals.push(Goal::Implements(of_trait, arguments));
             true
         })
-    }
-
-    /// The impl for a trait's arguments, which hold no variables, with its own arguments.
-    fn select_impl(&mut self, of_trait: TraitId, arguments: &[Type]) -> Checked<(ImplId, Arguments)> {
-        let (arguments, earlier) = (Arguments::from(arguments), self.goals.len());
-        let candidates = self.candidates(of_trait, &arguments);
-        // The library's impls overlap only where they agree. Others may differ in a bound like `Send`.
-        let is_clear = candidates.len() == 1 || self.in_library(self.krate[of_trait].span);
-        let chosen = candidates
-            .first()
-            .filter(|_| is_clear)
-            .and_then(|&id| Some((id, self.apply_impl(id, arguments[0], Some(&arguments))?)));
-        self.solve_from(earlier);
-        self.goals.truncate(earlier);
-        let (id, environment) = chosen.ok_or_else(|| {
-            Error::new(format!(
-                "`{}` for `{}` is not supported",
-                self.krate[of_trait].name,
-                self.show(arguments[0])
-            ))
-        })?;
-        Ok((id, environment.arguments))
-    }
-
-    /// The function that a call runs: for a trait's method, that of the impl or the default.
-    pub fn select(&mut self, (function, arguments): &Callee) -> Checked<Callee> {
-        let Owner::Trait(of_trait) = self.krate[*function].owner else {
-            return Ok((*function, arguments.clone()));
-        };
-        let (inherited, own) = arguments.split_at(1 + self.krate[of_trait].generics.len());
-        if self.object_arguments(arguments[0], of_trait).is_some() {
-            return Ok((*function, arguments.clone()));
-        }
-        let (id, outer) = self.select_impl(of_trait, inherited)?;
-        Ok(match self.krate.function_named(&self.krate[id].functions, &self.krate[*function].name) {
-            Some(found) => (found, [&outer, own].concat().into()),
-            None => (*function, arguments.clone()),
-        })
-    }
-
-    pub fn select_constant(
-        &mut self,
-        constant: ConstantId,
-        arguments: &Arguments,
-    ) -> Checked<(ConstantId, Arguments)> {
-        let Owner::Trait(of_trait) = self.krate[constant].owner else {
-            return Ok((constant, arguments.clone()));
-        };
-        let (id, outer) = self.select_impl(of_trait, arguments)?;
-        let found = self.krate[id]
-            .constants
-            .iter()
-            .find(|&&other| self.krate[other].name == self.krate[constant].name);
-        Ok(found.map_or((constant, arguments.clone()), |&found| (found, outer)))
-    }
-
-    /// `Owner::NAME`, from an inherent impl or else from a trait.
-    pub(super) fn associated_constant(&mut self, owner: Type, name: &str) -> Option<(ConstantId, Arguments)> {
-        let krate = self.krate;
-        let named =
-            (0..).map(ConstantId).zip(&krate.constants).filter(|(_, constant)| &*constant.name == name);
-        let mut from_trait = None;
-        for (id, constant) in named {
-            match constant.owner {
-                Owner::Impl(item)
-                    if krate[item].trait_name.is_none() && self.impl_fits(item, owner, None) =>
-                {
-                    return Some((id, self.apply_impl(item, owner, None)?.arguments));
-                }
-                Owner::Trait(item) if self.implements(item, &[owner]) => from_trait = Some((id, item)),
-                _ => {}
-            }
-        }
-        let (id, of_trait) = from_trait?;
-        let arguments = self.environment(Item::Trait(of_trait), &[owner]).arguments;
-        self.goals.push(Goal::Implements(of_trait, arguments.clone()));
-        Some((id, arguments))
     }
 }

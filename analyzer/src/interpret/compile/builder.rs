@@ -10,8 +10,9 @@ use super::place::Place;
 use super::{Compiler, Instance};
 use crate::interpret::check::{Checked, Item};
 use crate::interpret::code::{Function, Label, LabelId, Op, Slot};
-use crate::interpret::typed::{Body, Kind, Node, Origin, Pattern, Target};
-use crate::interpret::types::{Head, Type};
+use crate::interpret::typed::{Body, Node, Origin, Pattern, Target};
+use crate::interpret::types::Type;
+use crate::rust::items::StaticKind;
 use crate::rust::tree::LocalId;
 use crate::source::{Error, Span};
 
@@ -29,6 +30,8 @@ pub struct Builder<'b, 'k> {
     pub(super) exits: Vec<Exit>,
     /// The temporaries that a `let` keeps alive, each with its scope.
     pub(super) extended: FxHashMap<*const Node, usize>,
+    /// The temporary that is about to be borrowed for ever.
+    pub(super) promoted: Option<*const Node>,
     pub(super) environment: Environment,
     /// In a constant or a static, whatever is borrowed lives for ever.
     pub(super) is_constant: bool,
@@ -72,6 +75,7 @@ impl<'b, 'k> Builder<'b, 'k> {
             parameters: Vec::new(),
             exits: Vec::new(),
             extended: FxHashMap::default(),
+            promoted: None,
             environment: Environment::None,
             is_constant: false,
         }
@@ -129,58 +133,6 @@ impl<'b, 'k> Builder<'b, 'k> {
         let result = emit(self).map_err(|error| Error { span: error.span.or(Some(node.span)), ..error });
         self.label = outer;
         result
-    }
-
-    /// What the source calls the memory that an expression is about.
-    fn describe(&self, node: &Node) -> String {
-        let name = self.describe_operation(node);
-        name.strip_prefix('(').and_then(|name| name.strip_suffix(')')).unwrap_or(&name).to_owned()
-    }
-
-    /// A pointer that was taken out of an atomic leads away from it.
-    fn describe_operand(&self, node: &Node) -> String {
-        let cx = &self.compiler.cx;
-        let is_loaded = matches!(&node.kind, Kind::Call((function, _), arguments) if arguments.first().is_some_and(|atomic| {
-let atomic = cx.types.without_references(atomic.ty);
-cx.library_name(atomic) == Some("Atomic") && matches!(cx.types.head(cx.types.inner(atomic)), Head::Pointer { .. })
-}) && !matches!(&*cx.krate[*function].name, "as_ptr" | "get_mut"));
-        let name = self.describe_operation(node);
-        if is_loaded { format!("(*{name})") } else { name }
-    }
-
-    fn describe_operation(&self, node: &Node) -> String {
-        match &node.kind {
-            Kind::Local(local) => self.local_name(*local),
-            Kind::Static(id) => self.compiler.cx.krate[*id].name.to_string(),
-            Kind::Scalar(value) => value.to_string(),
-            Kind::Field(base, _, name) => format!("{}.{name}", self.describe_operand(base)),
-            Kind::Index(base, index) => match index.kind {
-                Kind::Scalar(_) | Kind::Local(_) => {
-                    format!("{}[{}]", self.describe_operand(base), self.describe_operand(index))
-                }
-                _ => format!("{}[..]", self.describe_operand(base)),
-            },
-            Kind::Deref(inner)
-            | Kind::Borrow { place: inner, .. }
-            | Kind::Convert(inner)
-            | Kind::Assign(_, inner, _) => self.describe_operand(inner),
-            Kind::Call((function, _), arguments) => match arguments.first() {
-                Some(first) if self.compiler.cx.krate[*function].has_self || !self.is_made_here(first) => {
-                    self.describe_operand(first)
-                }
-                _ => format!("{}(..)", self.compiler.cx.krate.function_title(*function)),
-            },
-            Kind::Block { statements, .. }
-                if let Some(tail) = statements.last().and_then(|last| last.tail()) =>
-            {
-                self.describe_operand(tail)
-            }
-            _ => "a temporary".to_owned(),
-        }
-    }
-
-    fn is_made_here(&self, node: &Node) -> bool {
-        matches!(node.kind, Kind::Scalar(_) | Kind::Build { .. } | Kind::Closure | Kind::Repeat(_))
     }
 
     pub fn local_name(&self, local: LocalId) -> String {
@@ -305,7 +257,12 @@ cx.library_name(atomic) == Some("Atomic") && matches!(cx.types.head(cx.types.inn
     }
 
     pub fn item(&mut self, item: Item) -> Checked<()> {
-        self.is_constant = !matches!(item, Item::Function(_));
+        self.is_constant = match item {
+            Item::Static(id) => {
+                matches!(self.compiler.cx.krate[id].kind, StaticKind::Shared | StaticKind::Mutable)
+            }
+            _ => matches!(item, Item::Constant(_)),
+        };
         let body = self.body.expect("an item has a body");
         self.routine(&body.parameters, &body.value, |_| Ok(()))
     }

@@ -74,7 +74,11 @@ impl Builder<'_, '_> {
             Head::Closure(closure) => once || self.compiler.is_consumed(closure)?,
             _ => once && self.compiler.cx.is_box(callee.ty),
         };
-        let mut place = self.place(callee, true)?;
+        // A function pointer is read before the arguments can change it.
+        let mut place = match self.compiler.cx.types.head(callee.ty) {
+            Head::Function => self.value(callee).and_then(|()| self.stash(callee.ty))?,
+            _ => self.place(callee, true)?,
+        };
         if !consumes {
             return self.invoke_place(place, |this| this.arguments(arguments));
         }

@@ -1,8 +1,8 @@
 //! What closures capture.
 //!
 //! A closure's body is compiled twice. The first time only notes how it uses the parts of outer
-//! variables, from which its captures follow as in edition 2021. What it only copies is captured by
-//! value, which nothing can tell from a borrow and which keeps the variable out of shared memory.
+//! variables, from which its captures follow. What it only copies is captured by value, which nothing
+//! can tell from a borrow and which keeps the variable out of shared memory.
 
 use std::cmp::Reverse;
 use std::rc::Rc;
@@ -71,6 +71,13 @@ impl Compiler<'_> {
             Environment::Noting(uses) => uses,
             _ => Vec::new(),
         };
+        if body.edition.is_some_and(|edition| edition < 2021) {
+            uses = written
+                .outer
+                .iter()
+                .map(|&local| self.whole_variable(&body, local, &uses))
+                .collect::<Checked<_>>()?;
+        }
         let is_dropped = |ty: Type| self.layouts.get(&ty).is_some_and(|layout| layout.needs_drop);
         uses.sort_by_key(|part| Reverse((part.size, is_dropped(part.ty))));
         let mut captures: Vec<Capture> = Vec::new();
@@ -80,12 +87,22 @@ impl Compiler<'_> {
                 None => captures.push(part),
             }
         }
-        captures.sort_by_key(|capture| (capture.local, capture.offset));
+        captures.sort_by_key(|capture| {
+            (written.outer.iter().position(|&it| it == capture.local), capture.offset)
+        });
         for capture in &mut captures {
             let is_copied = capture.usage == Usage::Copy && self.cx.is_reusable(capture.ty);
             capture.by_reference = !(written.moves || is_copied || capture.usage == Usage::Move);
         }
         Ok(self.captures.entry(closure).or_insert(captures.into()).clone())
+    }
+
+    /// Before edition 2021 a closure captures all of each variable that it names.
+    fn whole_variable(&mut self, body: &Body, local: LocalId, uses: &[Capture]) -> Checked<Capture> {
+        let layout = self.layout(body.locals[local.0 as usize].ty)?;
+        let usage = uses.iter().filter(|part| part.local == local).map(|part| part.usage).max();
+        let usage = usage.unwrap_or(Usage::Copy);
+        Ok(Capture { local, offset: 0, size: layout.size(), ty: layout.ty, usage, by_reference: false })
     }
 
     /// The types of a closure's fields.

@@ -88,14 +88,15 @@ impl Builder<'_, '_> {
                 self.emit(Op::Pass(Place::BeforeStatement(statement.span)));
             }
             match &statement.kind {
-                StatementKind::Let { pattern, value: None, .. } => self.declare(pattern, scope)?,
+                StatementKind::Let { pattern, value: None, .. } => self.declare(pattern, scope),
                 StatementKind::Let { pattern, value: Some(value), otherwise } => {
-                    self.declaration(pattern, value, otherwise.as_deref(), scope, statement.span)?;
+                    self.declaration(pattern, value, otherwise.as_deref(), scope, statement.span)
                 }
-                StatementKind::Discard(value) => self.scoped(statement.span, |this| this.discard(value))?,
-                StatementKind::Tail(value) if ends_early => self.terminated(value)?,
-                StatementKind::Tail(value) => self.value(value)?,
+                StatementKind::Discard(value) => self.scoped(statement.span, |this| this.discard(value)),
+                StatementKind::Tail(value) if ends_early => self.terminated(value),
+                StatementKind::Tail(value) => self.value(value),
             }
+            .map_err(|error| Error { span: error.span.or(Some(statement.span)), ..error })?;
         }
         if let Some(last) = statements.last().filter(|last| editable && last.tail().is_none()) {
             self.emit(Op::Pass(Place::AfterStatement(last.span)));
@@ -104,7 +105,7 @@ impl Builder<'_, '_> {
         Ok(())
     }
 
-    fn discard(&mut self, value: &Node) -> Checked<()> {
+    pub fn discard(&mut self, value: &Node) -> Checked<()> {
         self.value(value)?;
         let layout = self.compiler.layout(value.ty)?;
         if layout.needs_drop {

@@ -1,15 +1,15 @@
-//! Functions that have no source: drops, derived traits and adapters between calling conventions.
+//! Functions that have no source: drops, and adapters between calling conventions.
 
 use super::builder::Builder;
 use super::place::Place;
 use super::{Instance, Method, number};
 use crate::interpret::check::{Checked, Item};
 use crate::interpret::code::Op;
-use crate::interpret::integer::Integer;
+
 use crate::interpret::typed::Callee;
 use crate::interpret::types::{Head, Type};
 use crate::rust::items::{FunctionId, StaticId};
-use crate::rust::tree::Operator;
+
 use crate::source::Error;
 
 impl Builder<'_, '_> {
@@ -113,77 +113,6 @@ impl Builder<'_, '_> {
                 this.field(place, variant, index).and_then(|field| this.drop_place(field))
             })
         })?;
-        self.fix(end);
-        Ok(())
-    }
-
-    pub fn derived_clone(&mut self, ty: Type) -> Checked<()> {
-        let place = self.pointee(ty)?;
-        if self.is_copied(ty)? || self.compiler.layout(ty)?.variants.is_empty() {
-            return self.read(place);
-        }
-        let clone = self.compiler.cx.library_method("Clone", "clone");
-        self.for_variant(place, |this, variant, _| {
-            this.assemble(ty, variant, |this, index| {
-                let field = this.field(place, variant, index)?;
-                this.address(field)?;
-                this.call_function(&(clone, [field.ty].into()))
-            })
-        })
-    }
-
-    pub fn derived_default(&mut self, ty: Type) -> Checked<()> {
-        let variant = match self.compiler.cx.types.head(ty) {
-            Head::Adt(id) => {
-                self.compiler.cx.krate[id].variants.iter().position(|variant| variant.is_default)
-            }
-            _ => None,
-        };
-        let (layout, default) =
-            (self.compiler.layout(ty)?, self.compiler.cx.library_method("Default", "default"));
-        let variant = variant.unwrap_or(0);
-        self.assemble(ty, variant, |this, index| {
-            this.call_function(&(default, [layout.variants[variant][index].ty].into()))
-        })
-    }
-
-    /// Pushes the first result other than 0 among the scalars' or tags' order and the library's function
-    /// `by` on each pair of fields.
-    pub fn derived_comparison(&mut self, ty: Type, by: &str) -> Checked<()> {
-        let (right, left) = (self.pointee(ty)?, self.pointee(ty)?);
-        let (layout, end) = (self.compiler.layout(ty)?, self.anchor());
-        let unless_decided = |this: &mut Self| {
-            this.emit(Op::Duplicate(1));
-            this.emit(Op::Push(0));
-            this.binary(Operator::Equal, Integer::I32);
-            this.emit(Op::JumpUnless(end.0));
-            this.emit(Op::Pop(1));
-        };
-        if let Some(first) = layout.leaves.first().filter(|_| layout.is_enum || layout.variants.is_empty()) {
-            let (integer, discriminants) = match self.compiler.cx.types.head(ty) {
-                Head::Adt(id) => (Integer::I128, self.compiler.cx.discriminants(id)),
-                _ => (first.integer(), None),
-            };
-            for operator in [Operator::Greater, Operator::Less] {
-                for side in [left, right] {
-                    if layout.size() == 1 { self.read(side) } else { self.tag(side) }?;
-                    discriminants.iter().for_each(|table| self.emit(Op::Table(table[..].into())));
-                }
-                self.binary(operator, integer);
-            }
-            self.binary(Operator::Subtract, Integer::I32);
-            unless_decided(self);
-        }
-        self.for_variant(left, |this, variant, count| {
-            for index in 0..count {
-                let fields = [this.field(left, variant, index)?, this.field(right, variant, index)?];
-                fields.into_iter().try_for_each(|field| this.address(field))?;
-                this.call_runtime(by, &[fields[0].ty])?;
-                unless_decided(this);
-            }
-            Ok(())
-        })?;
-        self.emit(Op::Push(0));
         self.fix(end);
         Ok(())
     }

@@ -1,6 +1,8 @@
 //! The functions that `library/intrinsics.rs` declares. Their arguments are on the stack.
 
 use super::builder::Builder;
+use super::derived::Comparison;
+use super::pointers::RawUse;
 use crate::interpret::check::Checked;
 use crate::interpret::code::{Leaf, MEASURED, Op, Overflow, Part, ThreadOp, UNINITIALISED};
 use crate::interpret::integer::Integer;
@@ -14,8 +16,8 @@ impl Builder<'_, '_> {
         let ty = types.first().copied().unwrap_or(output);
         let op = match name {
             "cells" => Op::Push(self.compiler.size(ty)?.into()),
-            "size_of" => Op::Push(self.compiler.byte_layout(ty)?.0),
-            "align_of" => Op::Push(self.compiler.byte_layout(ty)?.1),
+            "size_of" => Op::Push(self.compiler.cx.bytes(ty)?.size.into()),
+            "align_of" => Op::Push(self.compiler.cx.bytes(ty)?.alignment.into()),
             "needs_drop" => Op::Push(self.compiler.layout(ty)?.needs_drop.into()),
             "bits" => Op::Push(self.leaf(ty)?.integer().bits.into()),
             "least" => Op::Push(self.leaf(ty)?.integer().min()),
@@ -36,6 +38,9 @@ impl Builder<'_, '_> {
                 return self.pointee(ty).and_then(|place| self.tag(place));
             }
             "advance" => Op::Advance(self.compiler.size(ty)?),
+            "distance" => Op::Distance,
+            "may_access" => return self.guard(RawUse::Access, ty),
+            "may_step" => return self.guard(RawUse::Step, ty),
             "allocate" => Op::Allocate(self.compiler.layout(ty)?.shape),
             "free" => Op::Free,
             "add" => self.overflowing(Operator::Add, ty)?,
@@ -47,21 +52,20 @@ impl Builder<'_, '_> {
             "shift_right" => self.overflowing(Operator::ShiftRight, ty)?,
             "derived_clone" => return self.derived_clone(ty),
             "derived_default" => return self.derived_default(ty),
-            "derived_difference" => return self.derived_comparison(ty, "difference"),
-            "derived_partial_order" => return self.derived_comparison(ty, "partial_order"),
-            "derived_order" => return self.derived_comparison(ty, "order"),
+            "derived_difference" => return self.derived_comparison(ty, Comparison::Difference),
+            "derived_partial_order" => return self.derived_comparison(ty, Comparison::PartialOrder),
+            "derived_order" => return self.derived_comparison(ty, Comparison::Order),
             "refuse" => Op::Format(Purpose::Refuse, [Part::Str { quoted: false }].into()),
             "panic" => Op::Format(Purpose::Panic, [Part::Str { quoted: false }].into()),
             "fail" => Op::Format(Purpose::Panic, [Part::Str { quoted: false }, Part::Unknown("")].into()),
             "fault" => Op::Format(Purpose::Fault, [Part::Str { quoted: false }].into()),
             "is_measured" => Op::IsMeasured,
             "derived_debug" => return self.derived_debug(ty),
-            "surroundings" => {
-                self.compiler.code.uses_surroundings = true;
-                return Ok(());
-            }
-            "identity" => {
-                self.compiler.code.uses_identity = true;
+            "surroundings" | "identity" | "watch_threads" => {
+                let code = &mut self.compiler.code;
+                code.uses_surroundings |= name == "surroundings";
+                code.uses_identity |= name == "identity";
+                code.watches_threads |= name == "watch_threads";
                 return Ok(());
             }
             _ => Op::Thread(self.thread_op(name, ty)?),
@@ -91,6 +95,7 @@ impl Builder<'_, '_> {
             "spawn" => ThreadOp::Spawn(self.compiler.size(ty)?),
             "join" => ThreadOp::Join,
             "finish" => ThreadOp::Finish,
+            "is_watched" => ThreadOp::IsWatched,
             "current" => ThreadOp::Current,
             "local_slot" => ThreadOp::LocalSlot,
             _ => {
@@ -105,8 +110,11 @@ impl Builder<'_, '_> {
     /// Cells keep their values, so only types whose scalars pair up can be transmuted.
     fn transmute(&mut self, from: Type, to: Type) -> Checked<()> {
         let (source, target) = (self.compiler.layout(from)?, self.compiler.layout(to)?);
+        self.compiler.note_cast(source.ty, target.ty);
         let discriminants = match self.compiler.cx.types.head(to) {
-            Head::Adt(id) if target.is_enum => self.compiler.cx.discriminants(id),
+            Head::Adt(id) if target.is_enum && target.size() == 1 => {
+                Some(self.compiler.cx.discriminants(id)?)
+            }
             _ => None,
         };
         match (&source.leaves[..], &target.leaves[..]) {

@@ -63,6 +63,19 @@ impl Compiler<'_> {
         Ok(self.layout(ty)?.size())
     }
 
+    /// A type that is one such cell.
+    pub(super) fn leaf_type(&mut self, leaf: Leaf) -> Type {
+        let types = &mut self.cx.types;
+        let unit = types.unit();
+        match leaf {
+            Leaf::Integer(integer) => types.simple(Head::Integer(integer)),
+            Leaf::Bool => types.simple(Head::Bool),
+            Leaf::Char => types.simple(Head::Char),
+            Leaf::Pointer => types.pointer(unit),
+            Leaf::Opaque => types.function(&[], unit),
+        }
+    }
+
     /// The number that a const argument stands for.
     pub(super) fn constant(&self, ty: Type) -> Checked<i128> {
         match self.cx.types.head(ty) {
@@ -70,18 +83,6 @@ impl Compiler<'_> {
             Head::Foreign(_) => Err(Error::new(format!("{} is not supported", self.cx.show(ty)))),
             _ => Err(Error::new("a length that cannot be inferred is not supported")),
         }
-    }
-
-    /// The slice, `str` or trait object that the type ends in.
-    pub(super) fn unsized_tail(&mut self, mut ty: Type) -> Option<Type> {
-        for _ in 0..DEPTH_LIMIT {
-            match self.cx.types.head(ty) {
-                _ if self.cx.types.is_unsized(ty) => return Some(ty),
-                Head::Adt(id) if !self.cx.krate[id].is_enum => ty = self.cx.field_types(ty, 0).pop()?,
-                _ => break,
-            }
-        }
-        None
     }
 
     /// The cells that the type has apart from its fields, and the types of those.
@@ -93,7 +94,7 @@ impl Compiler<'_> {
             Head::Char => scalar(Leaf::Char),
             Head::Function => scalar(Leaf::Opaque),
             Head::Reference { .. } | Head::Pointer { .. } => {
-                let extra = self.unsized_tail(arguments[0]).map(|tail| match self.cx.types.head(tail) {
+                let extra = self.cx.unsized_tail(arguments[0]).map(|tail| match self.cx.types.head(tail) {
                     Head::Slice | Head::Str => Leaf::Integer(Integer::USIZE),
                     _ => Leaf::Opaque,
                 });
@@ -104,6 +105,9 @@ impl Compiler<'_> {
                 let length =
                     usize::try_from(self.constant(arguments[1])?).ok().filter(|&length| length <= SIZE_LIMIT);
                 (Vec::new(), vec![vec![arguments[0]; length.ok_or_else(too_large)?]])
+            }
+            Head::Adt(id) if self.cx.krate[id].is_union => {
+                return Err(Error::new(format!("the union `{}` is not supported", self.cx.show(ty))));
             }
             Head::Adt(id) => {
                 let adt = &self.cx.krate[id];
@@ -146,7 +150,7 @@ impl Compiler<'_> {
             variants.push(fields);
         }
         // A value with a destructor needs a cell in which to be marked as moved.
-        if has_destructor && leaves.is_empty() && self.unsized_tail(ty).is_none() {
+        if has_destructor && leaves.is_empty() && self.cx.unsized_tail(ty).is_none() {
             leaves.push(Leaf::Opaque);
         }
         let (shape, leaves) = (ShapeId(self.code.shapes.len() as u32), Arc::<[Leaf]>::from(leaves));
@@ -154,68 +158,6 @@ impl Compiler<'_> {
         let is_enum = matches!(head, Head::Adt(id) if self.cx.krate[id].is_enum);
         needs_drop &= !matches!(name, Some("ManuallyDrop" | "MaybeUninit"));
         Ok(Layout { ty, shape, leaves, variants, is_enum, has_destructor, needs_drop, has_cell })
-    }
-
-    /// Names each cell as the source would: `QUEUE.slots[2]`. The library's fields are left out.
-    pub(super) fn name_cells(&mut self, ty: Type, name: &str, names: &mut Vec<Arc<str>>) -> Checked<()> {
-        let (layout, start) = (self.layout(ty)?, names.len());
-        for (variant, fields) in layout.variants.iter().enumerate() {
-            for (index, field) in fields.iter().enumerate() {
-                names.resize(start + field.offset as usize, name.into());
-                let inner = match self.cx.types.head(ty) {
-                    Head::Array => format!("{name}[{index}]"),
-                    Head::Tuple => format!("{name}.{index}"),
-                    Head::Adt(id) if self.cx.library_name(ty).is_none() => {
-                        format!("{name}.{}", self.cx.krate[id].variants[variant].fields[index].name)
-                    }
-                    _ => name.to_owned(),
-                };
-                self.name_cells(field.ty, &inner, names)?;
-            }
-        }
-        names.resize(start + layout.leaves.len(), name.into());
-        Ok(())
-    }
-
-    /// rustc orders fields by their alignment, which leaves padding only at the end.
-    fn packed(&mut self, fields: &[Field]) -> Checked<(u128, u128)> {
-        let (mut size, mut alignment) = (0u128, 1);
-        for field in fields {
-            let part = self.byte_layout(field.ty)?;
-            (size, alignment) = (size + part.0, alignment.max(part.1));
-        }
-        Ok((size.next_multiple_of(alignment), alignment))
-    }
-
-    /// The size and alignment in bytes, where they are certain.
-    pub(super) fn byte_layout(&mut self, ty: Type) -> Checked<(u128, u128)> {
-        let layout = self.layout(ty)?;
-        let is_wrapper = matches!(
-            self.cx.library_name(ty),
-            Some("Atomic" | "UnsafeCell" | "Cell" | "MaybeUninit" | "ManuallyDrop" | "NonNull" | "Box")
-        );
-        match (self.cx.types.head(ty), &layout.leaves[..]) {
-            (Head::Array, _) => {
-                let (size, alignment) = self.byte_layout(self.cx.types.inner(ty))?;
-                Ok((size * layout.variants[0].len() as u128, alignment))
-            }
-            _ if is_wrapper => self.byte_layout(layout.variants[0][0].ty),
-            (Head::Tuple, _) => self.packed(&layout.variants[0]),
-            (Head::Adt(id), _)
-                if !layout.is_enum
-                    && !self.cx.krate[id].has_repr
-                    && self.cx.library_name(ty).is_none_or(|name| {
-                        matches!(name, "PhantomData" | "String" | "Vec" | "Arc" | "Weak")
-                    }) =>
-            {
-                self.packed(&layout.variants[0])
-            }
-            (_, [first, ..]) if layout.variants.is_empty() => {
-                let size = u128::from(first.integer().bits / 8);
-                Ok((size * u128::from(layout.size()), size))
-            }
-            _ => Err(Error::new(format!("the size or alignment of `{}` is not supported", self.cx.show(ty)))),
-        }
     }
 }
 

@@ -6,12 +6,16 @@ mod builder;
 mod call;
 mod closure;
 mod control;
+mod derived;
 mod format;
 mod glue;
 mod intrinsic;
 mod layout;
+mod names;
 mod pattern;
 mod place;
+mod pointers;
+mod promotion;
 mod value;
 
 use std::rc::Rc;
@@ -21,6 +25,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::builder::Builder;
 use self::closure::Capture;
 use self::layout::Layout;
+use self::pointers::RawUse;
 use super::check::{Checked, Context, Item};
 use super::code::{Code, Function, LabelId, Op, Static};
 use super::typed::Callee;
@@ -52,6 +57,8 @@ enum Instance {
     Dispatch(Callee),
     /// Takes a pointer to anything that can be called, and its arguments.
     Invoke(Type),
+    /// Does nothing, unless a raw pointer to this type may lead to cells for which this use is wrong.
+    Guard(RawUse, Type),
 }
 
 /// What is asked of a trait object.
@@ -77,8 +84,8 @@ struct Compiler<'k> {
     methods: Vec<Method>,
     /// The targets of pointers that are stored in atomics or cast to integers.
     published: FxHashSet<Type>,
-    /// The targets of pointers that are cast to other pointers.
-    disguised: FxHashSet<Type>,
+    /// The targets before and after each cast of a raw pointer.
+    casts: FxHashSet<(Type, Type)>,
     /// Whether the entry is meant to panic. Otherwise a panic is a failure whatever its message reads.
     should_panic: bool,
 }
@@ -98,7 +105,7 @@ pub fn compile(krate: &Crate, library: FileId, entry: FunctionId) -> Code {
         objects: Vec::new(),
         methods: Vec::new(),
         published: FxHashSet::default(),
-        disguised: FxHashSet::default(),
+        casts: FxHashSet::default(),
         should_panic: krate[entry].should_panic.is_some(),
     };
     compiler.instance(Instance::Entry(entry));
@@ -108,6 +115,7 @@ pub fn compile(krate: &Crate, library: FileId, entry: FunctionId) -> Code {
         }
         compiler.fill_dispatch();
     }
+    compiler.refuse_misleading_pointers();
     compiler.mark_publishable();
     compiler.code
 }
@@ -188,6 +196,7 @@ impl Compiler<'_> {
             Instance::Drop(ty) => builder.drop_glue(*ty)?,
             Instance::Dispatch(callee) => builder.dispatch(callee)?,
             Instance::Invoke(ty) => builder.invoker(*ty)?,
+            Instance::Guard(..) => {}
         }
         Ok(builder.finish())
     }
@@ -242,28 +251,5 @@ impl Compiler<'_> {
             });
             self.code.statics.len() as u32 - 1
         }))
-    }
-
-    fn note_published(&mut self, pointer: Type) {
-        if let Head::Pointer { .. } = self.cx.types.head(pointer) {
-            let target = self.cx.types.resolve(self.cx.types.inner(pointer));
-            self.published.insert(target);
-        }
-    }
-
-    fn mark_publishable(&mut self) {
-        if self.published.is_empty() {
-            return;
-        }
-        // A layout is made after those of its fields.
-        let mut layouts: Vec<_> = self.layouts.values().collect();
-        layouts.sort_by_key(|layout| layout.shape.0);
-        for layout in layouts {
-            let mut fields = layout.variants.iter().flatten().filter_map(|field| self.layouts.get(&field.ty));
-            let publishable = self.published.contains(&layout.ty)
-                || self.disguised.contains(&layout.ty)
-                || fields.any(|field| self.code.shapes[field.shape.0 as usize].publishable);
-            self.code.shapes[layout.shape.0 as usize].publishable = publishable;
-        }
     }
 }

@@ -2,10 +2,11 @@
 
 use super::builder::Builder;
 use super::closure::Usage;
+use super::pointers::RawUse;
 use super::{Instance, Method, number};
 use crate::interpret::check::Checked;
-use crate::interpret::code::{LabelId, Op};
-use crate::interpret::typed::{Kind, Node};
+use crate::interpret::code::{LabelId, Leaf, Op};
+use crate::interpret::typed::{Kind, Node, Origin};
 use crate::interpret::types::{Head, Type};
 use crate::rust::items::StaticKind;
 use crate::rust::tree::LocalId;
@@ -80,13 +81,7 @@ impl Builder<'_, '_> {
                 }
                 Kind::Index(base, index) => this.element(base, index, node.ty, mutable)?,
                 Kind::Deref(pointer) => this.target(pointer, node.ty, mutable)?,
-                _ => {
-                    this.value(node)?;
-                    let scope = this.extended.get(&std::ptr::from_ref(node)).copied();
-                    let place = Place::slot(this.temporary_in(scope, node.ty)?, node.ty, this.label);
-                    this.write(place)?;
-                    place
-                }
+                _ => this.temporary(node)?,
             };
             Ok(Place { label: this.label, ..place })
         })
@@ -124,6 +119,9 @@ impl Builder<'_, '_> {
             self.address(pointer)?;
             self.overloaded(["Deref", "deref"], &[pointer.ty], mutable)?;
             return self.pointee(ty);
+        }
+        if matches!(head, Head::Pointer { .. }) && self.origin() != Origin::Library {
+            self.guard(RawUse::Access, ty)?;
         }
         if is_box || self.is_place(pointer) {
             let pointer =
@@ -212,8 +210,7 @@ impl Builder<'_, '_> {
     /// Pushes the tag of an enum.
     pub fn tag(&mut self, place: Place) -> Checked<()> {
         let whole = place.whole.or(Some(Whole { offset: place.offset, ty: place.ty, allows_copies: false }));
-        let unit = self.compiler.cx.types.unit();
-        let ty = self.compiler.cx.types.function(&[], unit);
+        let ty = self.compiler.leaf_type(Leaf::Opaque);
         self.read_for(
             Place { ty, whole: whole.map(|whole| Whole { allows_copies: false, ..whole }), ..place },
             Usage::Copy,
@@ -234,7 +231,7 @@ impl Builder<'_, '_> {
 
     fn read_for(&mut self, place: Place, usage: Usage) -> Checked<()> {
         let (place, shape) = (self.locate(place, usage)?, self.compiler.layout(place.ty)?.shape);
-        if self.compiler.unsized_tail(place.ty).is_some() {
+        if self.compiler.cx.unsized_tail(place.ty).is_some() {
             return Err(Error::new(format!("moving `{}` is not supported", self.compiler.cx.show(place.ty))));
         }
         match place.base {
@@ -297,7 +294,7 @@ impl Builder<'_, '_> {
 
     pub fn address(&mut self, place: Place) -> Checked<()> {
         self.thin_address(place)?;
-        if self.compiler.unsized_tail(place.ty).is_some() { self.pointer_cell(place, 1) } else { Ok(()) }
+        if self.compiler.cx.unsized_tail(place.ty).is_some() { self.pointer_cell(place, 1) } else { Ok(()) }
     }
 
     pub fn drop_place(&mut self, place: Place) -> Checked<()> {

@@ -2,8 +2,10 @@
 
 use super::builder::Builder;
 use super::place::Place;
+
 use super::{Instance, number};
 use crate::event::Fence;
+use crate::explore::Value;
 use crate::interpret::check::{Checked, Item};
 use crate::interpret::code::{Leaf, Op, Overflow, ThreadOp};
 use crate::interpret::integer::Integer;
@@ -24,12 +26,12 @@ impl Builder<'_, '_> {
 
     fn operation(&mut self, node: &Node) -> Checked<()> {
         match &node.kind {
-            Kind::Scalar(value) => self.scalar(*value, node.ty)?,
+            Kind::Scalar(value) => self.push_scalar(*value, node.ty)?,
             Kind::Float(value) => {
                 let float = self.leaf(node.ty)?.integer();
                 self.emit(Op::Push(float.of_float(*value)));
             }
-            Kind::Argument(value) => self.scalar(self.compiler.constant(*value)?, node.ty)?,
+            Kind::Argument(value) => self.push_scalar(self.compiler.constant(*value)?, node.ty)?,
             Kind::Text(text) => {
                 let pointer = self.compiler.literal(text.bytes().map(u128::from).collect());
                 self.emit(Op::Push(pointer));
@@ -85,6 +87,7 @@ impl Builder<'_, '_> {
                 self.build(node.ty, *variant, fields, rest.as_deref())?
             }
             Kind::Repeat(element) => self.repeat(element, node.ty)?,
+            Kind::Terminated(inner) => self.terminated(inner)?,
             Kind::Closure => self.capture(node.ty)?,
             Kind::Asm { meaning, fence, inputs, output } => {
                 self.asm(*meaning, *fence, inputs, output.as_deref())?
@@ -114,14 +117,18 @@ impl Builder<'_, '_> {
         })
     }
 
-    fn scalar(&mut self, value: i128, ty: Type) -> Checked<()> {
+    /// The cell for a literal of this type.
+    pub fn scalar(&mut self, value: i128, ty: Type) -> Checked<Value> {
         let integer = self.leaf(ty)?.integer();
-        self.emit(Op::Push(if integer.is_float {
-            integer.of_float(value as f64)
+        Ok(if integer.is_float {
+            Integer::I128.cast_float(value as Value, integer)
         } else {
-            integer.wrap(value as u128)
-        }));
-        Ok(())
+            integer.wrap(value as Value)
+        })
+    }
+
+    fn push_scalar(&mut self, value: i128, ty: Type) -> Checked<()> {
+        self.scalar(value, ty).map(|value| self.emit(Op::Push(value)))
     }
 
     pub fn binary(&mut self, operator: Operator, integer: Integer) {
@@ -134,46 +141,14 @@ impl Builder<'_, '_> {
         Ok(())
     }
 
-    pub fn borrow(&mut self, node: &Node, mutable: bool) -> Checked<()> {
-        if self.is_place(node) || !self.lives_for_ever(node, mutable)? {
-            let place = self.place(node, mutable)?;
-            return self.address(place);
-        }
-        if let (Kind::Scalar(value), false) = (&node.kind, mutable) {
-            let value = self.leaf(node.ty)?.integer().wrap(*value as u128);
-            let pointer = self.compiler.literal(vec![value]);
-            self.emit(Op::Push(pointer));
-            return Ok(());
-        }
-        self.value(node)?;
-        let shape = self.compiler.layout(node.ty)?.shape;
-        self.emit(Op::Push(1));
-        self.emit(Op::Allocate(shape));
-        let place = self.pointee(node.ty)?;
-        self.write(place)?;
-        self.address(place)
-    }
-
-    /// Whether a borrowed value is promoted to a static, as `&[1, 2]` is.
-    fn lives_for_ever(&mut self, node: &Node, mutable: bool) -> Checked<bool> {
-        let layout = self.compiler.layout(node.ty)?;
-        let is_empty =
-            matches!(&node.kind, Kind::Build { fields, .. } if fields.is_empty()) && !layout.has_destructor;
-        let is_inert = is_empty || !layout.needs_drop && !layout.has_cell;
-        Ok(self.is_constant || is_inert && is_constant(node) && (!mutable || layout.size() == 0))
-    }
-
     fn compare(&mut self, operator: Operator, left: &Node, right: &Node) -> Checked<()> {
-        if !self.compiler.cx.types.is_scalar(left.ty) {
+        if !self.compiler.cx.types.is_scalar(left.ty) || self.compiler.size(left.ty)? > 1 {
             self.borrow(left, false)?;
             self.borrow(right, false)?;
             return self.compare_by_trait(operator, [left.ty, right.ty]);
         }
-        for side in [left, right] {
-            self.value(side)?;
-            let size = self.compiler.size(side.ty)?;
-            self.emit(Op::Pop(size.saturating_sub(1)));
-        }
+        self.value(left)?;
+        self.value(right)?;
         self.arithmetic(operator, left.ty)
     }
 
@@ -193,7 +168,10 @@ impl Builder<'_, '_> {
     fn assign(&mut self, operator: Option<Operator>, target: &Node, value: &Node) -> Checked<()> {
         self.value(value)?;
         let Some(operator) = operator else {
+            let spilled =
+                self.must_spill([value, target].into_iter())?.then(|| self.stash(value.ty)).transpose()?;
             let place = self.place(target, true)?;
+            spilled.into_iter().try_for_each(|value| self.take(value))?;
             self.drop_place(place)?;
             return self.write(place);
         };
@@ -220,14 +198,8 @@ impl Builder<'_, '_> {
             ) => self.convert_pointer(from, to)?,
             (Head::Adt(a), Head::Adt(b)) if a == b => self.convert_pointer(from, to)?,
             (Head::Adt(id), Head::Integer(integer)) if self.compiler.size(from)? == 1 => {
-                let table = self.compiler.cx.discriminants(id);
-                self.emit(Op::Table(
-                    table
-                        .ok_or_else(|| {
-                            Error::new("a discriminant that is not plain arithmetic is not supported")
-                        })?
-                        .into(),
-                ));
+                let table = self.compiler.cx.discriminants(id)?;
+                self.emit(Op::Table(table.into()));
                 self.emit(Op::Cast(Integer::I128, integer));
             }
             _ => {
@@ -242,9 +214,7 @@ impl Builder<'_, '_> {
 
     fn convert_pointer(&mut self, from: Type, to: Type) -> Checked<()> {
         let (mut source, mut target) = (self.compiler.cx.types.inner(from), self.compiler.cx.types.inner(to));
-        if source != target && matches!(self.compiler.cx.types.head(to), Head::Pointer { .. }) {
-            self.compiler.disguised.insert(source);
-        }
+        self.compiler.note_cast(from, to);
         match (self.compiler.size(from)?, self.compiler.size(to)?) {
             (2, 1) => self.emit(Op::Pop(1)),
             (1, 2) => {
@@ -321,6 +291,9 @@ impl Builder<'_, '_> {
     /// A value that needs a drop is a constant, and is made anew for each element.
     fn repeat(&mut self, element: &Node, ty: Type) -> Checked<()> {
         let layout = self.compiler.layout(element.ty)?;
+        if self.compiler.layout(ty)?.variants[0].is_empty() && !matches!(element.kind, Kind::Constant(..)) {
+            return self.scoped(element.span, |this| this.discard(element));
+        }
         self.assemble(ty, 0, |this, index| {
             if index == 0 || layout.needs_drop {
                 return this.value(element);
@@ -351,25 +324,5 @@ impl Builder<'_, '_> {
         }
         fence.into_iter().for_each(|fence| self.emit(Op::Thread(ThreadOp::Fence(fence))));
         output.into_iter().try_for_each(|place| self.write(place))
-    }
-}
-
-fn is_constant(node: &Node) -> bool {
-    match &node.kind {
-        Kind::Scalar(_)
-        | Kind::Float(_)
-        | Kind::Argument(_)
-        | Kind::Text(_)
-        | Kind::Constant(..)
-        | Kind::Function(_) => true,
-        Kind::Not(inner) | Kind::Negate(inner) | Kind::Convert(inner) | Kind::Repeat(inner) => {
-            is_constant(inner)
-        }
-        Kind::Borrow { place, .. } => is_constant(place) || matches!(place.kind, Kind::Static(_)),
-        Kind::Binary(_, left, right) => is_constant(left) && is_constant(right),
-        Kind::Build { fields, rest, .. } => {
-            rest.is_none() && fields.iter().all(|(_, field)| is_constant(field))
-        }
-        _ => false,
     }
 }

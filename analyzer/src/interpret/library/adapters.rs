@@ -15,6 +15,7 @@ pub mod adapters {
         }
     }
 
+    #[derive(Clone)]
     pub struct Filter<I, F>(I, F);
     impl<I: Iterator, F> Iterator for Filter<I, F> {
         type Item = I::Item;
@@ -24,10 +25,11 @@ pub mod adapters {
     }
     impl<I: DoubleEndedIterator, F> DoubleEndedIterator for Filter<I, F> {
         fn next_back(&mut self) -> Option<I::Item> {
-            from_fn(|| self.0.next_back()).find(&mut self.1)
+            self.0.rfind(&mut self.1)
         }
     }
 
+    #[derive(Clone)]
     pub struct FilterMap<I, F>(I, F);
     impl<B, I: Iterator, F: FnMut(I::Item) -> Option<B>> Iterator for FilterMap<I, F> {
         type Item = B;
@@ -81,6 +83,7 @@ pub mod adapters {
         }
     }
 
+    #[derive(Clone)]
     pub struct Zip<A, B>(A, B);
     impl<A: Iterator, B: Iterator> Iterator for Zip<A, B> {
         type Item = (A::Item, B::Item);
@@ -89,6 +92,7 @@ pub mod adapters {
         }
     }
 
+    #[derive(Clone)]
     pub struct Chain<A, B>(Option<A>, B);
     impl<A: Iterator, B: Iterator> Iterator for Chain<A, B> {
         type Item = A::Item;
@@ -101,6 +105,7 @@ pub mod adapters {
         }
     }
 
+    #[derive(Clone)]
     pub struct Take<I>(I, usize);
     impl<I: Iterator> Iterator for Take<I> {
         type Item = I::Item;
@@ -110,6 +115,7 @@ pub mod adapters {
         }
     }
 
+    #[derive(Clone)]
     pub struct Skip<I>(I, usize);
     impl<I: Iterator> Iterator for Skip<I> {
         type Item = I::Item;
@@ -119,6 +125,7 @@ pub mod adapters {
     }
 
     // How many items to pass over next time, and each time after that.
+    #[derive(Clone)]
     pub struct StepBy<I>(I, usize, usize);
     impl<I: Iterator> Iterator for StepBy<I> {
         type Item = I::Item;
@@ -152,6 +159,9 @@ pub mod adapters {
 
     pub struct Peekable<I, T = <I as Iterator>::Item>(I, Option<Option<T>>);
     impl<I: Iterator, T> Peekable<I, T> {
+        pub fn next_if<F: FnOnce(&T) -> bool>(&mut self, test: F) -> Option<T> {
+            if self.peek().is_some_and(test) { self.next() } else { None }
+        }
         pub fn peek(&mut self) -> Option<&T> {
             self.1.get_or_insert_with(|| I::next(&mut self.0)).as_ref()
         }
@@ -196,6 +206,59 @@ pub mod adapters {
         }
     }
 
+    impl<I: ExactSizeIterator> ExactSizeIterator for Enumerate<I> {
+        fn len(&self) -> usize {
+            self.0.len()
+        }
+    }
+    impl<I: ExactSizeIterator> ExactSizeIterator for Rev<I> {
+        fn len(&self) -> usize {
+            self.0.len()
+        }
+    }
+    impl<I: ExactSizeIterator> ExactSizeIterator for Take<I> {
+        fn len(&self) -> usize {
+            self.0.len().min(self.1)
+        }
+    }
+    impl<I: ExactSizeIterator> ExactSizeIterator for StepBy<I> {
+        fn len(&self) -> usize {
+            self.0.len().saturating_sub(self.1).div_ceil(self.2 + 1)
+        }
+    }
+    impl<I: Iterator> DoubleEndedIterator for Rev<I> {
+        fn next_back(&mut self) -> Option<I::Item> {
+            I::next(&mut self.0)
+        }
+    }
+    impl<I: DoubleEndedIterator> DoubleEndedIterator for Take<I> {
+        fn next_back(&mut self) -> Option<I::Item> {
+            let beyond = self.0.len().saturating_sub(self.1);
+            self.1 = self.1.checked_sub(1)?;
+            self.0.nth_back(beyond)
+        }
+    }
+    impl<I: DoubleEndedIterator> DoubleEndedIterator for Skip<I> {
+        fn next_back(&mut self) -> Option<I::Item> {
+            if self.len() > 0 { self.0.next_back() } else { None }
+        }
+    }
+    impl<I: DoubleEndedIterator> DoubleEndedIterator for StepBy<I> {
+        fn next_back(&mut self) -> Option<I::Item> {
+            self.0.nth_back(self.0.len().checked_sub(self.1 + 1)? % (self.2 + 1))
+        }
+    }
+    impl<A: DoubleEndedIterator, B: DoubleEndedIterator> DoubleEndedIterator for Chain<A, B> {
+        fn next_back(&mut self) -> Option<A::Item> {
+            self.1.next_back().or_else(|| self.0.as_mut()?.next_back())
+        }
+    }
+    impl<B, I: DoubleEndedIterator, F: FnMut(I::Item) -> Option<B>> DoubleEndedIterator for FilterMap<I, F> {
+        fn next_back(&mut self) -> Option<B> {
+            from_fn(|| self.0.next_back()).find_map(&mut self.1)
+        }
+    }
+
     pub struct FromFn<F>(F);
     impl<T, F: FnMut() -> Option<T>> Iterator for FromFn<F> {
         type Item = T;
@@ -210,6 +273,7 @@ pub mod adapters {
             Some((self.0)())
         }
     }
+    #[derive(Clone)]
     pub struct Repeat<T>(T);
     impl<T: Clone> Iterator for Repeat<T> {
         type Item = T;

@@ -1,9 +1,9 @@
 // `sync` and its atomics. `with_mut` and `unsync_load` are loom's.
 
 pub mod sync {
+    pub use crate::arc::{Arc, Weak};
     pub use crate::channel as mpsc;
     pub use crate::locks::*;
-    pub use crate::arc::{Arc, Weak};
 
     pub mod atomic {
         use self::Ordering::*;
@@ -55,6 +55,7 @@ pub mod sync {
                 reinterpret(self)
             }
             pub fn from_ptr(pointer: *mut T) -> &Atomic<T> {
+                may_access::<T>();
                 reinterpret(pointer)
             }
             pub fn as_ptr(&self) -> *mut T {

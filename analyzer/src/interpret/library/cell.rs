@@ -17,6 +17,9 @@ pub mod cell {
         pub fn get(&self) -> *mut T {
             reinterpret(self)
         }
+        pub fn from_mut(value: &mut T) -> &mut UnsafeCell<T> {
+            reinterpret(value)
+        }
         pub fn raw_get(cell: *const UnsafeCell<T>) -> *mut T {
             reinterpret(cell)
         }
@@ -61,6 +64,12 @@ pub mod cell {
         pub fn take(&self) -> T {
             self.replace(Default::default())
         }
+        pub fn from_mut(value: &mut T) -> &Cell<T> {
+            reinterpret(value)
+        }
+        pub fn swap(&self, other: &Cell<T>) {
+            ptr::swap(self.as_ptr(), other.as_ptr())
+        }
         pub fn update<F: FnOnce(T) -> T>(&self, change: F) {
             self.set(change(self.get()))
         }
@@ -68,6 +77,11 @@ pub mod cell {
     impl<T> From<T> for Cell<T> {
         fn from(value: T) -> Cell<T> {
             Cell::new(value)
+        }
+    }
+    impl<T> PartialEq for Cell<T> {
+        fn eq(&self, other: &Cell<T>) -> bool {
+            self.get() == other.get()
         }
     }
     impl<T> Clone for Cell<T> {
@@ -82,6 +96,8 @@ pub mod cell {
         borrows: Cell<isize>,
         value: UnsafeCell<T>,
     }
+    pub struct BorrowError;
+    pub struct BorrowMutError;
     pub struct Ref<T>(&RefCell<T>);
     pub struct RefMut<T>(&RefCell<T>);
     impl<T> RefCell<T> {
@@ -107,11 +123,22 @@ pub mod cell {
             self.borrows.set(self.borrows.get() + 1);
             Ref(self)
         }
+        pub fn try_borrow(&self) -> Result<Ref<T>, BorrowError> {
+            if self.borrows.get() < 0 { Err(BorrowError) } else { Ok(self.borrow()) }
+        }
+        pub fn try_borrow_mut(&self) -> Result<RefMut<T>, BorrowMutError> {
+            if self.borrows.get() != 0 { Err(BorrowMutError) } else { Ok(self.borrow_mut()) }
+        }
         pub fn borrow_mut(&self) -> RefMut<T> {
             if self.borrows.replace(-1) != 0 {
                 fail("RefCell already borrowed")
             }
             RefMut(self)
+        }
+    }
+    impl<T> Clone for RefCell<T> {
+        fn clone(&self) -> RefCell<T> {
+            RefCell::new(Clone::clone(&*self.borrow()))
         }
     }
     impl<T> Drop for Ref<T> {
@@ -153,6 +180,12 @@ pub mod cell {
         }
         pub fn into_inner(self) -> Option<T> {
             self.0.into_inner()
+        }
+        pub fn get_mut(&mut self) -> Option<&mut T> {
+            self.0.get_mut().as_mut()
+        }
+        pub fn take(&mut self) -> Option<T> {
+            self.0.get_mut().take()
         }
         pub fn set(&self, value: T) -> Result<(), T> {
             if self.get().is_some() {

@@ -16,7 +16,7 @@ pub mod channel {
         message: MaybeUninit<T>,
     }
     const CLOSED: usize = 1;
-    // In `received`, it says that the receiver has gone.
+    // In `received` or `tail`, it says that the receiver has gone.
     const GONE: usize = 1 << 32;
 
     struct Channel<T> {
@@ -36,11 +36,15 @@ pub mod channel {
     }
 
     impl<T> Channel<T> {
-        fn push(&self, message: MaybeUninit<T>) {
-            let node: usize = reinterpret(Node::new(message));
+        fn push(&self, message: T) -> Result<(), T> {
+            let node: usize = reinterpret(Node::new(MaybeUninit::new(message)));
             let last = begin_update(reinterpret(&self.tail), node, AcqRel, Library);
+            if last == GONE {
+                end_update(GONE);
+                return Err(reinterpret::<usize, Box<Node<T>>>(node).message.assume_init());
+            }
             end_update(node);
-            reinterpret::<usize, &Node<T>>(last).next.store(node, Release);
+            Ok(reinterpret::<usize, &Node<T>>(last).next.store(node, Release))
         }
         fn pop(&self, next: usize) -> Option<T> {
             if next == CLOSED {
@@ -54,12 +58,7 @@ pub mod channel {
 
     impl<T> Drop for Channel<T> {
         fn drop(&mut self) {
-            while let Some(message) = self.pop(reinterpret(read(&(*self.head.get()).next))) {
-                // A rendezvous that failed has given its message back.
-                if self.bound == Some(0) {
-                    forget(message)
-                }
-            }
+            // Whatever needs a drop went with the receiver, and leaks are not reported.
             free(reinterpret(self.head.get()));
         }
     }
@@ -68,7 +67,10 @@ pub mod channel {
     struct Sending<T>(Arc<Channel<T>>);
     impl<T> Drop for Sending<T> {
         fn drop(&mut self) {
-            reinterpret::<usize, &Node<T>>(self.0.tail.load(Acquire)).next.store(CLOSED, Release)
+            let last = self.0.tail.load(Acquire);
+            if last != GONE {
+                reinterpret::<usize, &Node<T>>(last).next.store(CLOSED, Release)
+            }
         }
     }
 
@@ -126,7 +128,7 @@ pub mod channel {
             if channel.received.load(Acquire) >= GONE {
                 return Err(SendError(message));
             }
-            Ok(channel.push(MaybeUninit::new(message)))
+            channel.push(message).map_err(SendError)
         }
     }
 
@@ -138,7 +140,7 @@ pub mod channel {
                 return Err(SendError(message));
             }
             let message = MaybeUninit::new(message);
-            channel.push(read(&message));
+            channel.push(message.assume_init_read()).map_err(SendError)?;
             if bound == 0 && channel.received.until(|count| count > earlier) == GONE + earlier {
                 return Err(SendError(message.assume_init()));
             }
@@ -158,7 +160,7 @@ pub mod channel {
                     return Err(TrySendError::Full(message));
                 }
                 if channel.sent.compare_exchange(earlier, earlier + 1, AcqRel) {
-                    return Ok(channel.push(MaybeUninit::new(message)));
+                    return channel.push(message).map_err(TrySendError::Disconnected);
                 }
             }
         }
@@ -200,10 +202,20 @@ pub mod channel {
             crate::iter::from_fn(move || self.try_recv().ok())
         }
     }
-    // The messages that are left are dropped with the channel.
+
     impl<T> Drop for Receiver<T> {
         fn drop(&mut self) {
             self.0.received.update(Release, |count| Some(count | GONE));
+            if needs_drop::<T>() {
+                let last = self.0.tail.update(AcqRel, |_| Some(GONE));
+                while reinterpret::<_, usize>(self.0.head.get()) != last {
+                    let message = self.0.pop((*self.0.head.get()).next.until(|next| next != 0));
+                    // A rendezvous that fails gives its message back.
+                    if self.0.bound == Some(0) {
+                        forget(message)
+                    }
+                }
+            }
         }
     }
 

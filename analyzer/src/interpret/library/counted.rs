@@ -2,7 +2,10 @@
 // with the plain ones.
 
 use crate::intrinsics::Role::{Count, ExactCount, Library};
-use crate::intrinsics::{advance, allocate, cells, drop_in_place, forget, free, read, reinterpret, wait, write, zeroed};
+use crate::intrinsics::{
+    advance, allocate, cells, drop_in_place, forget, free, read, reinterpret, uninitialised, wait, write,
+    zeroed,
+};
 use crate::sync::atomic::Ordering::{self, *};
 
 // All the strong references together hold one weak one.
@@ -35,6 +38,15 @@ fn release(count: *mut usize) -> bool {
 impl<T> Arc<T> {
     pub fn new(value: T) -> Arc<T> {
         Arc(Box::into_raw(Box::new(Counted { strong: 1, weak: 1, value })))
+    }
+    pub fn pin(value: T) -> crate::pin::Pin<Arc<T>> {
+        crate::pin::Pin(Arc::new(value))
+    }
+    pub fn new_cyclic<F: FnOnce(&Weak<T>) -> T>(make: F) -> Arc<T> {
+        let weak = Weak(Box::into_raw(Box::new(Counted { strong: 0, weak: 1, value: uninitialised() })));
+        write(make(&weak), &raw mut (*weak.0).value);
+        change(&raw mut (*weak.0).strong, 1, Release);
+        reinterpret(weak)
     }
     pub fn as_ptr(this: &Arc<T>) -> *const T {
         &raw const (*this.0).value
@@ -92,7 +104,7 @@ impl<T> Arc<T> {
     }
     pub fn make_mut(this: &mut Arc<T>) -> &mut T {
         if Arc::get_mut(this).is_none() {
-            *this = Arc::new(Clone::clone(&**this));
+            write(Arc::new(Arc::unwrap_or_clone(read(this))), this);
         }
         &mut (*this.0).value
     }
@@ -162,6 +174,16 @@ impl<T, const N: usize> From<[T; N]> for Arc<[T]> {
         Vec::from(items).into()
     }
 }
+impl<T> From<&[T]> for Arc<[T]> {
+    fn from(items: &[T]) -> Arc<[T]> {
+        items.to_vec().into()
+    }
+}
+impl From<String> for Arc<str> {
+    fn from(text: String) -> Arc<str> {
+        text.as_str().into()
+    }
+}
 impl From<&str> for Arc<str> {
     fn from(text: &str) -> Arc<str> {
         reinterpret(Arc::<[u8]>::from(text.as_bytes().to_vec()))
@@ -178,6 +200,17 @@ impl<T> PartialEq for Arc<T> {
     }
 }
 
+impl<T> PartialOrd for Arc<T> {
+    fn partial_cmp(&self, other: &Arc<T>) -> Option<crate::cmp::Ordering> {
+        PartialOrd::partial_cmp(&**self, &**other)
+    }
+}
+impl<T> Ord for Arc<T> {
+    fn cmp(&self, other: &Arc<T>) -> crate::cmp::Ordering {
+        Ord::cmp(&**self, &**other)
+    }
+}
+
 impl<T> Weak<T> {
     pub fn new() -> Weak<T> {
         zeroed()
@@ -185,8 +218,12 @@ impl<T> Weak<T> {
     pub fn strong_count(&self) -> usize {
         if self.0.is_null() { 0 } else { load(&raw mut (*self.0).strong, Relaxed, ExactCount) }
     }
+    pub fn ptr_eq(&self, other: &Weak<T>) -> bool {
+        crate::ptr::addr_eq(self.0, other.0)
+    }
     pub fn upgrade(&self) -> Option<Arc<T>> {
-        if self.0.is_null() {
+        // One that fails need not acquire.
+        if self.strong_count() == 0 {
             return None;
         }
         let (counted, strong) = (self.0, &raw mut (*self.0).strong);

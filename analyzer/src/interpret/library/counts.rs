@@ -28,7 +28,15 @@ pub mod plain_counts {
         *count = value
     }
     // It serves to lock the weak count, which an `Rc` only reads.
-    pub fn exchange(count: *mut usize, expected: usize, _: usize, _: Ordering, _: Ordering, _: bool, _: Role) -> Result<usize, usize> {
+    pub fn exchange(
+        count: *mut usize,
+        expected: usize,
+        _: usize,
+        _: Ordering,
+        _: Ordering,
+        _: bool,
+        _: Role,
+    ) -> Result<usize, usize> {
         let found = *count;
         if found == expected { Ok(found) } else { Err(found) }
     }

@@ -48,7 +48,7 @@ pub mod fmt {
         }
     }
 
-    macro_rules! pointers {
+    macro_rules! library_pointers {
         ($($ty:ty),*) => {$(
             impl<T> Debug for $ty {
                 fn fmt(&self, target: &mut Formatter) -> Result {
@@ -62,9 +62,16 @@ pub mod fmt {
             }
         )*};
     }
-    pointers!(Ref<T>, RefMut<T>, MutexGuard<T>, RwLockReadGuard<T>, RwLockWriteGuard<T>, crate::pin::Pin<T>);
+    library_pointers!(
+        Ref<T>,
+        RefMut<T>,
+        MutexGuard<T>,
+        RwLockReadGuard<T>,
+        RwLockWriteGuard<T>,
+        crate::pin::Pin<T>
+    );
 
-    macro_rules! debug {
+    macro_rules! library_debug {
         ($this:ident; $($ty:ty => $shown:expr,)*) => {$(
             impl<T> Debug for $ty {
                 fn fmt(&self, target: &mut Formatter) -> Result {
@@ -75,7 +82,7 @@ pub mod fmt {
             }
         )*};
     }
-    debug! {
+    library_debug! {
         this;
         Vec<T> => this.as_slice(),
         Cell<T> => this.get(),

@@ -32,6 +32,10 @@ pub mod intrinsics {
         pub fn write<T>(value: T, target: *mut T);
         pub fn drop_in_place<T>(target: *mut T);
         pub fn advance<T, N>(pointer: *const T, elements: N) -> *mut T;
+        pub fn distance(to: *const (), from: *const ()) -> isize;
+        // Both refuse where the program makes a pointer to `T` from one to a type with other cells.
+        pub fn may_access<T>();
+        pub fn may_step<T>();
         pub fn allocate<T>(elements: usize) -> *mut T;
         pub fn free(start: *mut ());
 
@@ -89,6 +93,9 @@ pub mod intrinsics {
         pub fn identity();
         // Says that it uses something which may differ in another run, and for which one answer stands in.
         pub fn surroundings();
+        // Says that it asks whether a thread has finished, and tells whether any of its code does.
+        pub fn watch_threads();
+        pub fn is_watched() -> bool;
         pub fn local_slot<T>(key: usize) -> *mut *mut T;
     }
 }

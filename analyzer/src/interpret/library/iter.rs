@@ -65,6 +65,9 @@ pub mod iter {
                 })
             }))
         }
+        fn fuse(self) -> Chain<Self, crate::option::IntoIter<Self::Item>> {
+            Chain(Some(self), empty())
+        }
         fn enumerate(self) -> Enumerate<Self> {
             Enumerate(self, 0)
         }
@@ -162,6 +165,19 @@ pub mod iter {
             IntoIterator::into_iter(other).all(|item| Self::next(&mut self).is_some_and(|own| own == item))
                 && Self::next(&mut self).is_none()
         }
+        fn try_fold<B, R: Try<B>, F: FnMut(B, Self::Item) -> R>(
+            &mut self,
+            mut result: B,
+            mut combine: F,
+        ) -> R {
+            while let Some(item) = Self::next(self) {
+                match R::branch(combine(result, item)) {
+                    Ok(next) => result = next,
+                    Err(failure) => return failure,
+                }
+            }
+            R::of(result)
+        }
         fn rposition<F: FnMut(Self::Item) -> bool>(&mut self, mut test: F) -> Option<usize> {
             while let Some(item) = self.next_back() {
                 if test(item) {
@@ -170,8 +186,8 @@ pub mod iter {
             }
             None
         }
-        fn try_for_each<R, F: FnMut(Self::Item) -> Result<(), R>>(&mut self, mut body: F) -> Result<(), R> {
-            Self::find_map(self, |item| body(item).err()).map_or(Ok(()), Err)
+        fn try_for_each<R: Try<()>, F: FnMut(Self::Item) -> R>(&mut self, mut body: F) -> R {
+            Self::try_fold(self, (), |(), item| body(item))
         }
         fn unzip<A, B, X: Default + Extend<A>, Y: Default + Extend<B>>(self) -> (X, Y)
         where
@@ -214,6 +230,12 @@ pub mod iter {
 
     pub trait DoubleEndedIterator: Iterator {
         fn next_back(&mut self) -> Option<Self::Item>;
+        fn nth_back(&mut self, count: usize) -> Option<Self::Item> {
+            from_fn(|| Self::next_back(self)).nth(count)
+        }
+        fn rfind<F: FnMut(&Self::Item) -> bool>(&mut self, test: F) -> Option<Self::Item> {
+            from_fn(|| Self::next_back(self)).find(test)
+        }
     }
     pub trait ExactSizeIterator: Iterator {
         fn len(&self) -> usize;
@@ -228,6 +250,27 @@ pub mod iter {
     }
     pub trait Extend<A> {
         fn extend<I: IntoIterator<Item = A>>(&mut self, items: I);
+    }
+    // What `?` takes apart.
+    pub trait Try<T> {
+        fn of(value: T) -> Self;
+        fn branch(self) -> Result<T, Self>;
+    }
+    impl<T> Try<T> for Option<T> {
+        fn of(value: T) -> Self {
+            Some(value)
+        }
+        fn branch(self) -> Result<T, Self> {
+            self.ok_or(None)
+        }
+    }
+    impl<T, E> Try<T> for Result<T, E> {
+        fn of(value: T) -> Self {
+            Ok(value)
+        }
+        fn branch(self) -> Result<T, Self> {
+            self.map_err(Err)
+        }
     }
     pub trait Sum<A = Self> {
         fn sum<I: Iterator<Item = A>>(items: I) -> Self;

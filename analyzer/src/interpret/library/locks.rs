@@ -92,6 +92,7 @@ pub mod locks {
         pub fn is_poisoned(&self) -> bool {
             false
         }
+        pub fn clear_poison(&self) {}
         pub fn into_inner(self) -> LockResult<T> {
             Ok(self.value.into_inner())
         }
@@ -153,6 +154,9 @@ pub mod locks {
                 }
             }
         }
+        pub fn is_poisoned(&self) -> bool {
+            false
+        }
         pub fn try_write(&self) -> TryLockResult<RwLockWriteGuard<T>> {
             if self.state.compare_exchange(0, WRITING, Acquire) {
                 Ok(RwLockWriteGuard(self))
@@ -165,6 +169,17 @@ pub mod locks {
         }
         pub fn get_mut(&mut self) -> LockResult<&mut T> {
             Ok(self.value.get_mut())
+        }
+    }
+    impl<T> From<T> for RwLock<T> {
+        fn from(value: T) -> RwLock<T> {
+            RwLock::new(value)
+        }
+    }
+    impl<T> RwLockWriteGuard<T> {
+        pub fn downgrade(guard: Self) -> RwLockReadGuard<T> {
+            guard.0.state.store(1, Release);
+            reinterpret(guard)
         }
     }
     impl<T> Drop for RwLockReadGuard<T> {
@@ -374,6 +389,12 @@ pub mod locks {
         }
         pub fn into_inner(self) -> Option<T> {
             self.value.into_inner()
+        }
+        pub fn get_mut(&mut self) -> Option<&mut T> {
+            self.value.get_mut().as_mut()
+        }
+        pub fn take(&mut self) -> Option<T> {
+            crate::mem::take(self).into_inner()
         }
         pub fn get_or_init<F: FnOnce() -> T>(&self, make: F) -> &T {
             self.once.call_once(|| write(Some(make()), self.value.get()));

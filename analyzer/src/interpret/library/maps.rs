@@ -35,6 +35,7 @@ pub mod maps {
         fn reveal() {}
         // Reads what hashing the key would.
         fn hash<Q>(key: &Q) {}
+        fn is_same<Q>(a: &Q, b: &Q) -> bool;
         fn position<K, V>(entries: &[(K, V)], key: &K) -> usize;
     }
     #[derive(Clone, Default)]
@@ -49,13 +50,19 @@ pub mod maps {
         fn reveal() {
             crate::intrinsics::surroundings()
         }
+        fn is_same<Q>(a: &Q, b: &Q) -> bool {
+            *a == *b
+        }
         fn position<K, V>(entries: &[(K, V)], _: &K) -> usize {
             entries.len()
         }
     }
     impl Order for Sorted {
+        fn is_same<Q>(a: &Q, b: &Q) -> bool {
+            <Q as Ord>::cmp(a, b).is_eq()
+        }
         fn position<K, V>(entries: &[(K, V)], key: &K) -> usize {
-            entries.partition_point(|entry| entry.0 < *key)
+            entries.partition_point(|entry| <K as Ord>::cmp(&entry.0, key).is_lt())
         }
     }
 
@@ -89,7 +96,7 @@ pub mod maps {
             K: Key<Q>,
         {
             <O as Order>::hash::<Q>(key);
-            self.0.iter().position(|entry| *<K as Key<Q>>::key(&entry.0) == *key)
+            self.0.iter().position(|entry| <O as Order>::is_same::<Q>(<K as Key<Q>>::key(&entry.0), key))
         }
         pub fn contains_key<Q>(&self, key: &Q) -> bool
         where
@@ -315,6 +322,12 @@ pub mod maps {
         }
         pub fn iter(&self) -> crate::vec::IntoIter<&T> {
             self.0.keys().collect::<Vec<_>>().into_iter()
+        }
+        pub fn get<Q>(&self, item: &Q) -> Option<&T>
+        where
+            T: Key<Q>,
+        {
+            Some(&self.0.0[self.0.find::<Q>(item)?].0)
         }
         pub fn is_subset(&self, other: &Self) -> bool {
             self.iter().all(|item| other.contains::<T>(item))

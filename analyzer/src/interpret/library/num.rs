@@ -106,8 +106,14 @@ pub mod num {
             self.checked_mul(other).unwrap_or(if (self < 0) != (other < 0) { least() } else { greatest() })
         }
 
-        pub fn wrapping_add_signed<S>(self, other: S) -> T {
+        pub fn wrapping_add_signed(self, other: <T as Unsigned>::Signed) -> T {
             self.wrapping_add(other as T)
+        }
+        pub fn checked_add_signed(self, other: <T as Unsigned>::Signed) -> Option<T> {
+            if other < 0 { self.checked_sub(other.unsigned_abs()) } else { self.checked_add(other as T) }
+        }
+        pub fn saturating_add_signed(self, other: <T as Unsigned>::Signed) -> T {
+            self.checked_add_signed(other).unwrap_or(if other < 0 { 0 } else { greatest() })
         }
         pub fn cast_signed(self) -> <T as Unsigned>::Signed {
             self as <T as Unsigned>::Signed
@@ -168,6 +174,9 @@ pub mod num {
         pub fn div_ceil(self, other: T) -> T {
             self / other + (self % other != 0) as T
         }
+        pub fn div_euclid(self, other: T) -> T {
+            self / other - (self % other < 0) as T * other.signum()
+        }
         pub fn rem_euclid(self, other: T) -> T {
             let rest = self % other;
             if rest >= 0 {
@@ -182,6 +191,9 @@ pub mod num {
             (0..exponent).fold(1, |power: T, _| power * self)
         }
 
+        pub fn wrapping_pow(self, exponent: u32) -> T {
+            (0..exponent).fold(1, |power: T, _| power.wrapping_mul(self))
+        }
         pub fn checked_pow(self, exponent: u32) -> Option<T> {
             (0..exponent).fold(Some(1), |power: Option<T>, _| power?.checked_mul(self))
         }
@@ -226,8 +238,26 @@ pub mod num {
             assert!(self > 0);
             bits::<T>() - 1 - self.leading_zeros()
         }
+        pub fn ilog10(self) -> u32 {
+            assert!(self > 0);
+            if self < 10 { 0 } else { 1 + (self / 10).ilog10() }
+        }
+        pub fn isqrt(self) -> T {
+            assert!(self >= 0);
+            let mut root: T = 0;
+            for bit in (0..bits::<T>() / 2).rev() {
+                let trial: T = root | 1 << bit;
+                if trial <= self / trial {
+                    root = trial
+                }
+            }
+            root
+        }
         pub fn is_power_of_two(self) -> bool {
             self.count_ones() == 1
+        }
+        pub fn checked_next_power_of_two(self) -> Option<T> {
+            (self <= T::MAX / 2 + 1).then(|| self.next_power_of_two())
         }
         pub fn next_power_of_two(self) -> T {
             let mut power: T = 1;
@@ -289,21 +319,31 @@ pub mod num {
 
     #[derive(Clone, Copy, PartialEq, PartialOrd, Ord, Default)]
     pub struct Wrapping<T>(pub T);
-    impl<T> crate::ops::Add for Wrapping<T> {
-        type Output = Self;
-        fn add(self, other: Self) -> Self {
-            Wrapping(add(self.0, other.0).0)
-        }
+    macro_rules! library_wrapping {
+        ($($name:ident $method:ident $assign:ident $assign_method:ident $wrapping:ident;)*) => {$(
+            impl<T> crate::ops::$name for Wrapping<T> {
+                type Output = Self;
+                fn $method(self, other: Self) -> Self {
+                    Wrapping(self.0.$wrapping(other.0))
+                }
+            }
+            impl<T> crate::ops::$assign for Wrapping<T> {
+                fn $assign_method(&mut self, other: Self) {
+                    self.0 = self.0.$wrapping(other.0)
+                }
+            }
+        )*};
     }
-    impl<T> crate::ops::Sub for Wrapping<T> {
-        type Output = Self;
-        fn sub(self, other: Self) -> Self {
-            Wrapping(subtract(self.0, other.0).0)
-        }
+    library_wrapping! {
+        Add add AddAssign add_assign wrapping_add;
+        Sub sub SubAssign sub_assign wrapping_sub;
+        Mul mul MulAssign mul_assign wrapping_mul;
     }
 
     #[derive(Clone, Copy, PartialEq, PartialOrd, Ord)]
     pub struct NonZero<T>(T);
+    pub type NonZeroU8 = NonZero<u8>;
+    pub type NonZeroU16 = NonZero<u16>;
     pub type NonZeroU32 = NonZero<u32>;
     pub type NonZeroU64 = NonZero<u64>;
     pub type NonZeroUsize = NonZero<usize>;

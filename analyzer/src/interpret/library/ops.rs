@@ -238,6 +238,11 @@ pub mod ops {
             Some(end)
         }
     }
+    impl<T: Integer> ExactSizeIterator for RangeInclusive<T> {
+        fn len(&self) -> usize {
+            if self.is_empty() { 0 } else { self.end.abs_diff(self.start) as usize + 1 }
+        }
+    }
     impl<T: Integer> Iterator for RangeFrom<T> {
         type Item = T;
         fn next(&mut self) -> Option<T> {

@@ -146,6 +146,9 @@ pub mod option {
         pub fn get_or_insert(&mut self, value: T) -> &mut T {
             self.get_or_insert_with(|| value)
         }
+        pub fn get_or_insert_default(&mut self) -> &mut T {
+            self.get_or_insert_with(<T as Default>::default)
+        }
         pub fn get_or_insert_with<F: FnOnce() -> T>(&mut self, make: F) -> &mut T {
             if self.is_none() {
                 *self = Some(make());
@@ -279,6 +282,14 @@ pub mod result {
         }
         pub fn map_or_else<U, D: FnOnce(E) -> U, F: FnOnce(T) -> U>(self, other: D, change: F) -> U {
             self.map(change).unwrap_or_else(other)
+        }
+        pub fn inspect<F: FnOnce(&T)>(self, look: F) -> Result<T, E> {
+            self.as_ref().map(look);
+            self
+        }
+        pub fn inspect_err<F: FnOnce(&E)>(self, look: F) -> Result<T, E> {
+            self.as_ref().map_err(look);
+            self
         }
         pub fn unwrap_err(self) -> E {
             self.err().expect("called `Result::unwrap_err()` on an `Ok` value")

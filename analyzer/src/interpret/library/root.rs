@@ -1,6 +1,7 @@
 // The prelude, the functions that syntax calls, and the modules too small for a file.
 
 pub mod prelude {
+    pub use crate::borrow::ToOwned;
     pub use crate::boxed::Box;
     pub use crate::clone::Clone;
     pub use crate::cmp::{Ord, PartialEq, PartialOrd};
@@ -11,7 +12,7 @@ pub mod prelude {
         DoubleEndedIterator, ExactSizeIterator, Extend, FromIterator, IntoIterator, Iterator,
     };
     pub use crate::marker::Copy;
-    pub use crate::mem::{align_of, drop, size_of};
+    pub use crate::mem::{align_of, drop, size_of, size_of_val};
     pub use crate::ops::Drop;
     pub use crate::option::Option::{self, None, Some};
     pub use crate::result::Result::{self, Err, Ok};
@@ -70,10 +71,6 @@ pub mod runtime {
         value
     }
 
-    // A box lives as long as the temporary that `pin!` borrows.
-    pub fn pin<T>(value: T) -> crate::pin::Pin<Box<T>> {
-        Box::pin(value)
-    }
     pub fn propagate_none<T, U>(none: Option<T>) -> Option<U> {
         None
     }
@@ -143,6 +140,17 @@ pub mod clone {
     impl<T: DerivedClone> Clone for T {
         fn clone(&self) -> T {
             crate::intrinsics::derived_clone(self)
+        }
+    }
+}
+
+pub mod borrow {
+    pub trait ToOwned {
+        fn to_owned(&self) -> Self;
+    }
+    impl<T: Clone> ToOwned for T {
+        fn to_owned(&self) -> T {
+            Clone::clone(self)
         }
     }
 }

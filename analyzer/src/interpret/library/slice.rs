@@ -1,4 +1,4 @@
-// Slices and arrays.
+// Slices.
 
 pub mod slice {
     use crate::cmp::Ordering;
@@ -7,10 +7,13 @@ pub mod slice {
     use crate::ops::{Index, IndexMut, Positions, Range};
 
     pub fn from_raw_parts<T>(start: *const T, length: usize) -> &[T] {
-        reinterpret((start, length))
+        &*crate::ptr::slice_from_raw_parts(start, length)
     }
     pub fn from_raw_parts_mut<T>(start: *mut T, length: usize) -> &mut [T] {
-        reinterpret((start, length))
+        &mut *crate::ptr::slice_from_raw_parts_mut(start, length)
+    }
+    pub fn from_ref<T>(value: &T) -> &[T] {
+        reinterpret((value, 1usize))
     }
 
     impl<T> [T] {
@@ -86,6 +89,9 @@ pub mod slice {
         pub fn split_first(&self) -> Option<(&T, &[T])> {
             Some((self.first()?, &self[1..]))
         }
+        pub fn split_first_mut(&mut self) -> Option<(&mut T, &mut [T])> {
+            reinterpret(self.split_first())
+        }
         pub fn split_last(&self) -> Option<(&T, &[T])> {
             Some((self.last()?, &self[..self.len() - 1]))
         }
@@ -115,6 +121,17 @@ pub mod slice {
             self[count..].reverse();
             self.reverse()
         }
+        pub fn rotate_right(&mut self, count: usize) {
+            self.rotate_left(self.len() - count)
+        }
+        pub fn clone_from_slice(&mut self, source: &[T]) {
+            if self.len() != source.len() {
+                fail("the slices differ in length")
+            }
+            for index in 0..source.len() {
+                Clone::clone_from(&mut self[index], &source[index]);
+            }
+        }
         pub fn fill_with<F: FnMut() -> T>(&mut self, mut make: F) {
             for element in self {
                 *element = make();
@@ -130,7 +147,9 @@ pub mod slice {
             self.to_vec()
         }
         pub fn to_vec(&self) -> Vec<T> {
-            self.iter().cloned().collect()
+            let mut all = Vec::with_capacity(self.len());
+            all.extend_from_slice(self);
+            all
         }
         pub fn swap(&mut self, a: usize, b: usize) {
             crate::ptr::swap(&mut self[a], &mut self[b])
@@ -202,7 +221,7 @@ pub mod slice {
             if start > end || end > self.len() {
                 fail("a range is out of bounds for its slice")
             }
-            from_raw_parts(advance(self.as_ptr(), start), end - start)
+            reinterpret((advance(self.as_ptr(), start), end - start))
         }
     }
     impl<T, R: Positions> IndexMut<R> for [T] {
@@ -318,44 +337,6 @@ pub mod slice {
         type IntoIter = IterMut<S::Element>;
         fn into_iter(self) -> IterMut<S::Element> {
             reinterpret(S::elements(self).iter())
-        }
-    }
-}
-
-pub mod array {
-    use crate::intrinsics::{advance, reinterpret, write};
-    use crate::mem::MaybeUninit;
-
-    pub fn from_fn<T, const N: usize, F: FnMut(usize) -> T>(mut make: F) -> [T; N] {
-        let mut array = MaybeUninit::<[T; N]>::uninit();
-        let start: *mut T = reinterpret(&mut array);
-        for index in 0..N {
-            write(make(index), advance(start, index));
-        }
-        array.assume_init()
-    }
-    impl<T, const N: usize> [T; N] {
-        pub fn as_slice(&self) -> &[T] {
-            self
-        }
-        pub fn each_ref(&self) -> [&T; N] {
-            from_fn(|index| &self[index])
-        }
-        pub fn map<F: FnMut(T) -> U, U>(self, mut change: F) -> [U; N] {
-            let mut elements = self.into_iter();
-            from_fn(|_| change(elements.next().unwrap()))
-        }
-    }
-    impl<T: Default, const N: usize> Default for [T; N] {
-        fn default() -> [T; N] {
-            from_fn(|_| T::default())
-        }
-    }
-    impl<T, const N: usize> IntoIterator for [T; N] {
-        type Item = T;
-        type IntoIter = crate::vec::IntoIter<T>;
-        fn into_iter(self) -> crate::vec::IntoIter<T> {
-            crate::runtime::vec_of_array(self).into_iter()
         }
     }
 }

@@ -119,6 +119,15 @@ pub mod time {
         pub fn as_secs_f32(&self) -> f32 {
             self.as_secs_f64() as f32
         }
+        pub fn subsec_nanos(&self) -> u32 {
+            (self.0 % 1_000_000_000) as u32
+        }
+        pub fn checked_sub(self, other: Duration) -> Option<Duration> {
+            self.0.checked_sub(other.0).map(Duration)
+        }
+        pub fn saturating_sub(self, other: Duration) -> Duration {
+            Duration(self.0.saturating_sub(other.0))
+        }
         pub fn is_zero(&self) -> bool {
             self.0 == 0
         }
@@ -160,6 +169,9 @@ pub mod time {
             Instant(Duration(crate::intrinsics::measured()))
         }
         pub fn elapsed(&self) -> Duration {
+            self.0
+        }
+        pub fn saturating_duration_since(&self, _: Instant) -> Duration {
             self.0
         }
         pub fn duration_since(&self, _: Instant) -> Duration {

@@ -54,12 +54,23 @@ pub mod pin {
 }
 
 pub mod future {
+    use crate::pin::Pin;
+    use crate::task::{Context, Poll};
+
     pub trait Future {
         type Output;
-        fn poll(
-            self: crate::pin::Pin<&mut Self>,
-            context: &mut crate::task::Context,
-        ) -> crate::task::Poll<Self::Output>;
+        fn poll(self: Pin<&mut Self>, context: &mut Context) -> Poll<Self::Output>;
+    }
+
+    pub struct PollFn<F>(F);
+    pub fn poll_fn<T, F: FnMut(&mut Context) -> Poll<T>>(poll: F) -> PollFn<F> {
+        PollFn(poll)
+    }
+    impl<T, F: FnMut(&mut Context) -> Poll<T>> Future for PollFn<F> {
+        type Output = T;
+        fn poll(self: Pin<&mut Self>, context: &mut Context) -> Poll<T> {
+            (self.get_mut().0)(context)
+        }
     }
 }
 
@@ -75,6 +86,12 @@ pub mod task {
     impl<T> Poll<T> {
         pub fn is_ready(&self) -> bool {
             matches!(self, Poll::Ready(_))
+        }
+        pub fn map<U, F: FnOnce(T) -> U>(self, change: F) -> Poll<U> {
+            match self {
+                Poll::Ready(value) => Poll::Ready(change(value)),
+                Poll::Pending => Poll::Pending,
+            }
         }
         pub fn is_pending(&self) -> bool {
             !self.is_ready()
@@ -118,6 +135,12 @@ pub mod task {
 
     pub struct Waker(RawWaker);
     impl Waker {
+        pub fn noop() -> &Waker {
+            fn raw(data: *const ()) -> RawWaker {
+                RawWaker(data, RawWakerVTable::new(raw, drop, drop, drop))
+            }
+            Box::leak(Box::new(Waker(raw(crate::ptr::null()))))
+        }
         pub fn from_raw(raw: RawWaker) -> Waker {
             Waker(raw)
         }

@@ -167,6 +167,16 @@ pub mod string {
             text.to_owned()
         }
     }
+    impl From<&String> for String {
+        fn from(text: &String) -> String {
+            text.clone()
+        }
+    }
+    impl Default for &str {
+        fn default() -> Self {
+            ""
+        }
+    }
     impl crate::ops::Add<&str> for String {
         type Output = String;
         fn add(mut self, text: &str) -> String {

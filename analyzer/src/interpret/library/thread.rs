@@ -5,12 +5,14 @@ pub mod thread {
     use crate::intrinsics::{self, *};
     use crate::locks::Word;
     use crate::marker::PhantomData;
+    use crate::mem::ManuallyDrop;
     use crate::sync::atomic::Ordering::*;
     use crate::time::Duration;
 
     const MAIN: u32 = 1;
-    // The key of the thread-local that holds a thread's name.
+    // The keys of the thread-locals that hold a thread's name, and whether it has woken without cause.
     const NAME: usize = usize::MAX;
+    const WOKEN: usize = usize::MAX - 1;
 
     // A panic ends the execution, so there is never a payload.
     pub struct Payload;
@@ -19,6 +21,9 @@ pub mod thread {
     // A result of more than one cell is passed in a box.
     fn run<F: FnOnce() -> T, T>(body: F) {
         let result = body();
+        if is_watched() {
+            Thread(intrinsics::current()).finished().store(1, Relaxed)
+        }
         drop_locals();
         finish(if cells::<T>() <= 1 { reinterpret(result) } else { reinterpret(Box::new(result)) })
     }
@@ -36,6 +41,9 @@ pub mod thread {
         // A thread's first allocation, which the interpreter keeps for this.
         fn token(&self) -> &Word {
             reinterpret((self.0 as u128) << 96)
+        }
+        fn finished(&self) -> &Word {
+            &*advance(self.token(), 1)
         }
         pub fn id(&self) -> ThreadId {
             ThreadId(self.0)
@@ -58,7 +66,11 @@ pub mod thread {
         identity();
         Thread(intrinsics::current())
     }
+    // One call in each thread, which may be any, returns without a token.
     pub fn park() {
+        if (*local_slot::<()>(WOKEN)).is_null() && choose(2) == 1 {
+            return *local_slot::<()>(WOKEN) = crate::ptr::dangling_mut();
+        }
         Thread(intrinsics::current()).token().take_token()
     }
     pub fn park_timeout(_: Duration) {
@@ -77,12 +89,28 @@ pub mod thread {
     pub struct JoinHandle<T>(Thread, PhantomData<T>);
     impl<T> JoinHandle<T> {
         pub fn join(self) -> Result<T> {
-            Ok(result_of(self.0.0))
+            Ok(result_of(reinterpret(self)))
         }
         pub fn thread(&self) -> &Thread {
             identity();
             &self.0
         }
+        // As std's, it orders nothing.
+        pub fn is_finished(&self) -> bool {
+            watch_threads();
+            self.thread().finished().load(Relaxed) == 1
+        }
+    }
+    // In std the later of the thread and its handle drops the result. Here a thread that waits for both does.
+    impl<T> Drop for JoinHandle<T> {
+        fn drop(&mut self) {
+            if needs_drop::<T>() {
+                intrinsics::spawn(self.0.0, discard_result::<T>);
+            }
+        }
+    }
+    fn discard_result<T>(thread: u32) {
+        result_of::<T>(thread);
     }
     pub fn spawn<F: FnOnce() -> T, T>(body: F) -> JoinHandle<T> {
         JoinHandle(Thread(intrinsics::spawn(body, run::<F, T>)), PhantomData)
@@ -118,49 +146,57 @@ pub mod thread {
         }
     }
 
-    // Each thread that has not been joined, with the function that joins it and drops its result. The lock
-    // matters only where a scoped thread uses the scope: until then all this is private memory.
+    // The lock matters only where a scoped thread uses the scope: until then all this is private memory.
     pub struct Scope {
         lock: Word,
-        threads: UnsafeCell<Vec<(u32, fn(u32))>>,
+        unjoined: UnsafeCell<Vec<u32>>,
     }
-    pub struct ScopedJoinHandle<T>(JoinHandle<T>, &Scope);
-
-    fn discard_result<T>(thread: u32) {
-        result_of::<T>(thread);
-    }
+    pub struct ScopedJoinHandle<T>(ManuallyDrop<JoinHandle<T>>, &Scope);
 
     impl Scope {
-        fn with<R, F: FnOnce(&mut Vec<(u32, fn(u32))>) -> R>(&self, body: F) -> R {
+        fn with<R, F: FnOnce(&mut Vec<u32>) -> R>(&self, body: F) -> R {
             self.lock.lock();
-            let result = body(&mut *self.threads.get());
+            let result = body(&mut *self.unjoined.get());
             self.lock.unlock();
             result
         }
         pub fn spawn<F: FnOnce() -> T, T>(&self, body: F) -> ScopedJoinHandle<T> {
             let handle = spawn(body);
-            self.with(|threads| threads.push((handle.0.0, discard_result::<T>)));
-            ScopedJoinHandle(handle, self)
+            self.with(|threads| threads.push(handle.0.0));
+            ScopedJoinHandle(ManuallyDrop::new(handle), self)
         }
     }
     impl<T> ScopedJoinHandle<T> {
         pub fn join(self) -> Result<T> {
-            self.1.with(|threads| threads.retain(|thread| thread.0 != self.0.0.0));
-            self.0.join()
+            let (thread, scope): (u32, &Scope) = reinterpret(self);
+            scope.with(|threads| threads.retain(|other| *other != thread));
+            Ok(result_of(thread))
         }
         pub fn thread(&self) -> &Thread {
             self.0.thread()
         }
+        pub fn is_finished(&self) -> bool {
+            self.0.is_finished()
+        }
     }
+    impl<T> Drop for ScopedJoinHandle<T> {
+        fn drop(&mut self) {
+            if needs_drop::<T>() {
+                let dropper = intrinsics::spawn(reinterpret(read(&self.0)), discard_result::<T>);
+                self.1.with(|threads| threads.push(dropper))
+            }
+        }
+    }
+
     pub fn scope<F: FnOnce(&Scope) -> T, T>(body: F) -> T {
-        let scope = Scope { lock: Word::new(0), threads: UnsafeCell::new(Vec::with_capacity(8)) };
+        let scope = Scope { lock: Word::new(0), unjoined: UnsafeCell::new(Vec::with_capacity(8)) };
         let result = body(&scope);
         while true {
             let threads = scope.with(crate::mem::take);
             if threads.is_empty() {
                 break;
             }
-            for (thread, join) in threads {
+            for thread in threads {
                 join(thread);
             }
         }
@@ -173,36 +209,48 @@ pub mod thread {
         make: fn() -> T,
     }
     pub struct AccessError;
+    const DROPPED: &str = "cannot access a Thread Local Storage value during or after destruction";
     type Destructors = Vec<(*mut (), fn(*mut ()))>;
 
-    fn drop_local<T>(value: *mut ()) {
-        reinterpret::<_, Box<T>>(value);
+    // The slot of a thread-local that has been dropped holds a dangling pointer.
+    fn drop_local<T>(slot: *mut ()) {
+        Box::<T>::from_raw(crate::ptr::replace(reinterpret(slot), crate::ptr::dangling_mut()));
     }
 
     pub fn drop_locals() {
         let destructors = *local_slot::<Destructors>(0);
-        while let Some((value, destroy)) = destructors.as_mut().and_then(|all| all.pop()) {
-            destroy(value);
+        while let Some((slot, destroy)) = destructors.as_mut().and_then(|all| all.pop()) {
+            destroy(slot);
         }
     }
 
     impl<T> LocalKey<T> {
-        pub fn with<F: FnOnce(&T) -> R, R>(&self, body: F) -> R {
+        fn get_or_init<F: FnOnce() -> T>(&self, make: F) -> Option<&T> {
             let slot = local_slot::<T>(self.key);
             if (*slot).is_null() {
-                *slot = Box::into_raw(Box::new((self.make)()));
+                *slot = Box::into_raw(Box::new(make()));
                 let destructors = local_slot::<Destructors>(0);
                 if (*destructors).is_null() {
                     *destructors = Box::into_raw(Box::new(Vec::new()));
                 }
                 if needs_drop::<T>() {
-                    (**destructors).push((reinterpret(*slot), drop_local::<T>));
+                    (**destructors).push((reinterpret(slot), drop_local::<T>));
                 }
             }
-            body(&**slot)
+            (*slot != crate::ptr::dangling_mut()).then(|| &**slot)
+        }
+        fn initialise_or<V>(&self, value: V, wrap: fn(V) -> T, assign: fn(&T, V)) {
+            let mut value = Some(value);
+            let own = self.get_or_init(|| wrap(value.take().unwrap())).unwrap_or_else(|| fail(DROPPED));
+            if let Some(value) = value {
+                assign(own, value)
+            }
+        }
+        pub fn with<F: FnOnce(&T) -> R, R>(&self, body: F) -> R {
+            body(self.get_or_init(self.make).unwrap_or_else(|| fail(DROPPED)))
         }
         pub fn try_with<F: FnOnce(&T) -> R, R>(&self, body: F) -> crate::result::Result<R, AccessError> {
-            Ok(self.with(body))
+            self.get_or_init(self.make).map(body).ok_or(AccessError)
         }
     }
     impl<T> LocalKey<Cell<T>> {
@@ -210,7 +258,7 @@ pub mod thread {
             self.with(|cell| cell.get())
         }
         pub fn set(&self, value: T) {
-            self.with(|cell| cell.set(value))
+            self.initialise_or(value, Cell::new, Cell::set)
         }
         pub fn replace(&self, value: T) -> T {
             self.with(|cell| cell.replace(value))
@@ -220,6 +268,15 @@ pub mod thread {
         }
     }
     impl<T> LocalKey<RefCell<T>> {
+        pub fn set(&self, value: T) {
+            self.initialise_or(value, RefCell::new, |cell, value| *cell.borrow_mut() = value)
+        }
+        pub fn replace(&self, value: T) -> T {
+            self.with(|cell| cell.replace(value))
+        }
+        pub fn take(&self) -> T {
+            self.with(|cell| cell.take())
+        }
         pub fn with_borrow<F: FnOnce(&T) -> R, R>(&self, body: F) -> R {
             self.with(|cell| body(&*cell.borrow()))
         }

@@ -19,6 +19,7 @@ pub mod vec {
             Vec { pointer: allocate(capacity), length: 0, capacity }
         }
         pub fn from_raw_parts(pointer: *mut T, length: usize, capacity: usize) -> Vec<T> {
+            may_step::<T>();
             Vec { pointer, length, capacity }
         }
         pub fn len(&self) -> usize {
@@ -60,7 +61,7 @@ pub mod vec {
         }
         fn move_to(&mut self, capacity: usize) {
             let (old, new) = (self.pointer, allocate(capacity));
-            ptr::copy_nonoverlapping(old, new, self.length);
+            ptr::copy_elements(old, new, self.length);
             Self::release(old);
             (self.pointer, self.capacity) = (new, capacity);
         }
@@ -89,7 +90,7 @@ pub mod vec {
             }
             self.reserve(1);
             let place = advance(self.pointer, index);
-            ptr::copy(place, advance(place, 1), self.length - index);
+            ptr::copy_elements(place, advance(place, 1), self.length - index);
             write(value, place);
             self.length += 1;
         }
@@ -97,7 +98,7 @@ pub mod vec {
             let place: *mut T = &mut self[index];
             let value = read(place);
             self.length -= 1;
-            ptr::copy(advance(place, 1), place, self.length - index);
+            ptr::copy_elements(advance(place, 1), place, self.length - index);
             value
         }
         pub fn swap_remove(&mut self, index: usize) -> T {
@@ -141,9 +142,17 @@ pub mod vec {
         pub fn split_off(&mut self, start: usize) -> Vec<T> {
             self.drain(start..).collect()
         }
+        pub fn reserve_exact(&mut self, more: usize) {
+            if self.length + more > self.capacity {
+                self.move_to(self.length + more)
+            }
+        }
         pub fn retain<F: FnMut(&T) -> bool>(&mut self, mut keeps: F) {
-            for item in self.drain(..) {
-                if keeps(&item) {
+            self.retain_mut(|item| keeps(item))
+        }
+        pub fn retain_mut<F: FnMut(&mut T) -> bool>(&mut self, mut keeps: F) {
+            for mut item in self.drain(..) {
+                if keeps(&mut item) {
                     self.push(item)
                 }
             }
@@ -164,12 +173,8 @@ pub mod vec {
             let (start, end) = range.positions(self.length);
             let drained = &self[start..end];
             let pointer = allocate(drained.len());
-            ptr::copy_nonoverlapping(drained.as_ptr(), pointer, drained.len());
-            ptr::copy_nonoverlapping(
-                advance(self.pointer, end),
-                advance(self.pointer, start),
-                self.length - end,
-            );
+            ptr::copy_elements(drained.as_ptr(), pointer, drained.len());
+            ptr::copy_elements(advance(self.pointer, end), advance(self.pointer, start), self.length - end);
             self.length -= drained.len();
             IntoIter(pointer, 0..drained.len())
         }
@@ -216,6 +221,34 @@ pub mod vec {
     impl<T> From<Vec<T>> for Box<[T]> {
         fn from(items: Vec<T>) -> Box<[T]> {
             items.into_boxed_slice()
+        }
+    }
+    impl<T> Box<[T]> {
+        pub fn into_vec(self) -> Vec<T> {
+            let (pointer, length) = reinterpret(self);
+            Vec { pointer, length, capacity: length }
+        }
+    }
+    impl<T: Clone> Clone for Box<[T]> {
+        fn clone(&self) -> Box<[T]> {
+            self.to_vec().into()
+        }
+    }
+    impl<T> IntoIterator for Box<[T]> {
+        type Item = T;
+        type IntoIter = IntoIter<T>;
+        fn into_iter(self) -> IntoIter<T> {
+            self.into_vec().into_iter()
+        }
+    }
+    impl<T, const N: usize> TryFrom<Vec<T>> for [T; N] {
+        type Error = Vec<T>;
+        fn try_from(items: Vec<T>) -> Result<[T; N], Vec<T>> {
+            if items.len() != N {
+                return Err(items);
+            }
+            let mut items = items.into_iter();
+            Ok(crate::array::from_fn(|_| items.next().unwrap()))
         }
     }
     impl<T> Extend<T> for Vec<T> {

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use super::memory::allocation_of;
 use super::{Cell, Machine, Run, Stop, fail, panic, refuse};
 use crate::explore::Value;
 use crate::interpret::code::{Leaf, MEASURED, Op, Overflow, Part, STRIDE};
@@ -40,6 +41,13 @@ impl Machine<'_> {
                 let value = advance(pointer.value, (count.value as u64).wrapping_mul((*size).into()));
                 Cell::depending(value, self.trail.union(count.reads, pointer.reads))
             }
+            Op::Distance => match (self.operand()?, self.operand()?) {
+                (from, to) if allocation_of(from.value) == allocation_of(to.value) => {
+                    let cells = (to.value as i64).wrapping_sub(from.value as i64) / STRIDE as i64;
+                    Cell::depending(cells as Value, self.trail.union(from.reads, to.reads))
+                }
+                _ => return fail("the distance between pointers into different allocations is taken"),
+            },
             Op::CheckIndex => match (self.decisive()?.value, self.decisive()?) {
                 (length, index) if index.value < length => index,
                 (length, Cell { value, .. }) => {

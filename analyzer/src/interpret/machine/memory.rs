@@ -1,34 +1,28 @@
-//! A thread's memory.
-//!
-//! An allocation starts in private, where accesses are no events. It is shared, by a plain write of each
-//! of its cells, just before a pointer to it leaves the thread: in a store to shared memory, a spawn or a
-//! result. Whoever reads that pointer without a race comes after those writes. Only an atomic pointer can
-//! be read with less, on the strength of an earlier release. So whatever an atomic pointer may point to
-//! is shared before each release.
+//! A thread's memory: its slots, its allocations, and plain accesses to those and to shared memory.
 
 use super::compute::advance;
+use super::statics::COMPILE_TIME;
 use super::steps::{Reply, checked};
-use super::{CELL_LIMIT, Cell, Frame, Machine, Run, Setting, Stop, fail, refuse};
-use crate::explore::{Action, Allocation, Location, ThreadId, Value};
-use crate::interpret::code::{Code, LabelId, Leaf, MOVED, STRIDE, ShapeId, Static, UNINITIALISED};
+use super::{CELL_LIMIT, Cell, Machine, Run, Stop, fail, refuse};
+use crate::explore::{Action, Allocation, Value};
+use crate::interpret::code::{LabelId, Leaf, MOVED, STRIDE, ShapeId, Static, UNINITIALISED};
 use crate::interpret::integer::Integer;
-use crate::source::{Error, FileId};
 
 pub struct Block {
     /// Empty once it is shared.
     pub cells: Vec<Stored>,
-    size: usize,
+    pub size: usize,
     pub is_shared: bool,
     /// The trail's clock at its last write.
-    written_at: u64,
+    pub written_at: u64,
 }
 
 #[derive(Clone, Copy)]
 pub struct Stored {
     pub cell: Cell,
     /// What it was written as, and where.
-    leaf: Option<Leaf>,
-    label: LabelId,
+    pub leaf: Option<Leaf>,
+    pub label: LabelId,
 }
 
 /// Where some cells are.
@@ -39,66 +33,12 @@ pub enum Region<'p> {
     Shared,
 }
 
-/// The thread that initialises statics. Its allocations have the numbers of statics.
-const COMPILE_TIME: ThreadId = ThreadId(0);
-
 pub fn allocation_of(pointer: Value) -> u64 {
     (pointer >> 64) as u64
 }
 
 pub fn start_of(allocation: u64) -> Value {
     Value::from(allocation) << 64
-}
-
-pub fn initial_value(code: &Code, location: Location) -> Option<Value> {
-    match location.allocation.static_index() {
-        Some(index) => {
-            code.statics.get(index as usize)?.cells.get((location.offset / STRIDE as u64) as usize).copied()
-        }
-        // A thread's first allocation is its token for `park`.
-        None if location.allocation.0 as u32 == 0 => Some(0),
-        None => Some(UNINITIALISED),
-    }
-}
-
-/// Runs the initialiser of each static. What they allocate becomes further statics.
-pub fn initialise_statics(code: &mut Code, library: FileId) {
-    // A static is found after one whose value needs it. A second round serves the other order.
-    for index in (0..code.statics.len()).rev().chain(0..code.statics.len()) {
-        let Some(function) = code.statics[index].initialiser else { continue };
-        let setting = Setting { code, library, sequential: &[] };
-        let mut machine = Machine::new(setting, COMPILE_TIME, function, &[], LabelId::default());
-        let first = code.statics.len() as u32 + 1;
-        machine.allocations = first;
-        let outcome = match machine.run() {
-            Ok(()) if machine.queue.is_empty() => Ok(machine.stack.iter().map(|cell| cell.value).collect()),
-            Ok(()) => Err(Error::new("a static whose initialiser reads a mutable static is not supported")),
-            Err(Stop::Refuse(error)) => Err(error),
-            Err(Stop::Fail(why) | Stop::Panic { message: why, .. } | Stop::CutOff(why)) => {
-                Err(Error::new(format!("a static cannot be initialised: {why}")))
-            }
-        };
-        let values = |block: &Block| block.cells.iter().map(|stored| stored.cell.value).collect();
-        let allocated = (first..machine.allocations)
-            .map(|number| machine.blocks.get(&number.into()).map_or_else(Vec::new, values));
-        let allocated: Vec<_> = allocated.collect();
-        drop(machine);
-        match outcome {
-            Ok(cells) => {
-                let item = &mut code.statics[index];
-                (item.cells, item.initialiser, item.error) = (cells, None, None);
-                let anonymous = |cells| Static {
-                    cells,
-                    names: Vec::new(),
-                    frozen: false,
-                    initialiser: None,
-                    error: None,
-                };
-                code.statics.extend(allocated.into_iter().map(anonymous));
-            }
-            Err(error) => code.statics[index].error = Some(error),
-        }
-    }
 }
 
 impl<'p> Machine<'p> {
@@ -141,6 +81,7 @@ impl<'p> Machine<'p> {
             return self.vacate(address, count);
         }
         let start = self.slot_start(slot) + offset as usize;
+        self.fuel -= i64::from(count) / 8;
         self.cells[start..start + count as usize].fill(Cell::of(MOVED));
         Ok(())
     }
@@ -182,7 +123,7 @@ impl<'p> Machine<'p> {
         self.allocated_cells += cells.len() + 1;
         self.fuel -= cells.len() as i64;
         if shape.is_some_and(|shape| self.setting.code.shapes[shape.0 as usize].publishable) {
-            self.publishable.push(allocation);
+            self.publishable.insert(allocation);
         }
         self.blocks.insert(
             allocation,
@@ -236,8 +177,8 @@ impl<'p> Machine<'p> {
         String::from_utf8(bytes).ok()
     }
 
-    /// Whether this thread made the allocation, its token aside.
-    fn made(&self, allocation: u64) -> bool {
+    /// Whether this thread made the allocation, the library's first one aside.
+    pub(super) fn made(&self, allocation: u64) -> bool {
         allocation >> 32 == self.thread.0.into() && (1..self.allocations).contains(&(allocation as u32))
     }
 
@@ -288,7 +229,7 @@ impl<'p> Machine<'p> {
         if leaves.is_empty() {
             return Ok(());
         }
-        self.fuel -= leaves.len() as i64 / 8;
+
         match self.region(address.value, leaves.len())? {
             Region::Frozen(values) => {
                 for (&leaf, &value) in leaves.iter().zip(values) {
@@ -297,7 +238,7 @@ impl<'p> Machine<'p> {
             }
             Region::Private(allocation, start) => {
                 for (&leaf, stored) in leaves.iter().zip(&self.blocks[&allocation].cells[start..]) {
-                    same_width(leaf, stored)?;
+                    written_alike(leaf, stored)?;
                     let reads = self.trail.union(stored.cell.reads, address.reads);
                     self.stack.push(Cell { value: checked(leaf, stored.cell.value)?, reads, ..stored.cell });
                 }
@@ -332,7 +273,7 @@ impl<'p> Machine<'p> {
                 for ((stored, cell), &leaf) in
                     block.cells[start..].iter_mut().zip(self.stack.drain(below..)).zip(leaves)
                 {
-                    same_width(leaf, stored)?;
+                    written_alike(leaf, stored)?;
                     *stored = Stored { cell, leaf: Some(leaf), label };
                 }
             }
@@ -388,7 +329,7 @@ impl<'p> Machine<'p> {
             Some(block) if !block.is_shared => {
                 self.allocated_cells -= block.size + 1;
                 self.blocks.remove(&allocation);
-                self.publishable.retain(|&other| other != allocation);
+                self.publishable.remove(&allocation);
             }
             None if self.made(allocation) => return fail("double free"),
             _ => {
@@ -398,68 +339,11 @@ impl<'p> Machine<'p> {
         }
         Ok(())
     }
-
-    /// Shares each private allocation that can be reached from these values.
-    pub(super) fn share(&mut self, values: impl Iterator<Item = Value>) {
-        let mut waiting: Vec<_> =
-            values.map(allocation_of).filter(|&allocation| self.made(allocation)).collect();
-        while let Some(allocation) = waiting.pop() {
-            let Some(block) = self.blocks.get_mut(&allocation) else {
-                // The pointer dangles, which the explorer must know if another thread follows it.
-                self.blocks.insert(
-                    allocation,
-                    Block { cells: Vec::new(), size: CELL_LIMIT, is_shared: true, written_at: 0 },
-                );
-                self.emit_as_of(Action::Free(Allocation(allocation)), self.label(), 0, [0, 0], Reply::Ignore);
-                continue;
-            };
-            block.is_shared = true;
-            let (cells, time) = (std::mem::take(&mut block.cells), block.written_at);
-            for (index, Stored { cell, leaf, label }) in (0..).zip(cells) {
-                let address = advance(start_of(allocation), index);
-                match (cell.value, leaf) {
-                    (MOVED, _) => self.vacated.extend([address]),
-                    (UNINITIALISED, _) | (_, None) => {}
-                    (value, Some(leaf)) => {
-                        waiting.extend(Some(allocation_of(value)).filter(|&inner| self.made(inner)));
-                        self.emit_as_of(
-                            Action::Write(self.access(address, leaf, label), value),
-                            label,
-                            time,
-                            [0, cell.reads],
-                            Reply::Ignore,
-                        );
-                    }
-                }
-            }
-        }
-    }
-
-    /// Shares whatever a later store of an atomic pointer may publish.
-    pub(super) fn prepare_release(&mut self) -> Run {
-        for index in 0..self.frames.len() {
-            let Frame { function, cells, .. } = self.frames[index];
-            for (slot, layout) in (0..).zip(&function.slots) {
-                let is_publishable =
-                    layout.is_borrowed && self.setting.code.shapes[layout.shape.0 as usize].publishable;
-                if is_publishable
-                    && layout.size > 0
-                    && self.cells[cells + layout.start as usize].value != MOVED
-                {
-                    self.slot_address(index, slot, 0)?;
-                }
-            }
-        }
-        let allocations = std::mem::take(&mut self.publishable);
-        self.share(allocations.into_iter().map(start_of));
-        Ok(())
-    }
 }
 
-/// A cell holds one scalar, so bytes cannot be read out of a word, nor written into one.
-fn same_width(leaf: Leaf, stored: &Stored) -> Run {
+fn written_alike(leaf: Leaf, stored: &Stored) -> Run {
     match stored.leaf {
-        Some(written) if written != leaf && written.integer().bits != leaf.integer().bits => {
+        Some(written) if written != leaf && !written.is_like(leaf) => {
             refuse("using memory as another type than it was written as")
         }
         _ => Ok(()),

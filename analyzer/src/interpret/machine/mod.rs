@@ -2,11 +2,13 @@
 
 mod compute;
 mod memory;
+mod sharing;
 mod state;
+mod statics;
 mod steps;
 mod sync;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -17,7 +19,7 @@ use super::code::{Code, Function, LabelId, MEASURED, MOVED, Op, UNINITIALISED};
 use crate::explore::{Action, Step, Thread, ThreadId, Value};
 use crate::source::{Error, Span};
 
-pub use self::memory::{initial_value, initialise_statics};
+pub use self::statics::{initial_value, initialise_statics};
 
 /// The most operations between two steps.
 const FUEL: i64 = 20_000_000;
@@ -25,6 +27,8 @@ const FUEL: i64 = 20_000_000;
 const CALL_LIMIT: usize = 10_000;
 /// The most cells that a thread may hold in its frames, and again in its allocations.
 const CELL_LIMIT: usize = 1 << 22;
+
+const UNDECIDED: &str = "a decision that depends on the clock, or on text from `{:?}` or a width,";
 
 #[derive(Clone, Copy)]
 struct Cell {
@@ -113,7 +117,7 @@ pub struct Machine<'p> {
     allocations: u32,
     allocated_cells: usize,
     /// The private allocations that an atomic pointer may come to point to.
-    publishable: Vec<u64>,
+    publishable: BTreeSet<u64>,
     /// The cells of shared memory that this thread has moved out of.
     vacated: FxHashSet<Value>,
     /// The address of each thread-local's slot, by its key.
@@ -146,10 +150,10 @@ impl<'p> Machine<'p> {
             cells: Vec::with_capacity(64),
             homes: Vec::with_capacity(64),
             blocks: FxHashMap::default(),
-            // The thread's first allocation is its token for `park`.
+            // The thread's first allocation is the library's.
             allocations: 1,
             allocated_cells: 0,
-            publishable: Vec::new(),
+            publishable: BTreeSet::new(),
             vacated: FxHashSet::default(),
             locals: Vec::new(),
             spawned: 0,
@@ -186,9 +190,7 @@ impl<'p> Machine<'p> {
     /// Pops a cell whose value decides what the thread does.
     fn decisive(&mut self) -> Run<Cell> {
         match self.operand()? {
-            Cell { value: MEASURED, .. } => {
-                refuse("a decision that depends on the clock, or on text from `{:?}` or a width,")
-            }
+            Cell { value: MEASURED, .. } => refuse(UNDECIDED),
             cell => Ok(cell),
         }
     }
@@ -221,6 +223,7 @@ impl<'p> Machine<'p> {
             cells: self.cells.len(),
             homes: self.homes.len(),
         });
+        self.fuel -= i64::from(function.size) / 8;
         self.cells.resize(self.cells.len() + function.size as usize, Cell::of(MOVED));
         self.homes.resize(self.homes.len() + function.slots.len(), 0);
         Ok(())
@@ -229,12 +232,16 @@ impl<'p> Machine<'p> {
     /// Runs until a step is queued or the first function returns.
     fn run(&mut self) -> Run {
         self.fuel = FUEL;
+        let mut height = self.stack.len();
         while self.queue.is_empty()
             && let Some(frame) = self.frames.last_mut()
         {
             let op = &frame.function.ops[frame.next as usize].0;
             frame.next += 1;
-            self.fuel -= 1;
+            // A large value on the stack is charged for, since it took as long to copy.
+            self.fuel -=
+                1 + self.stack.len().abs_diff(std::mem::replace(&mut height, self.stack.len())) as i64 / 8;
+
             if self.fuel < 0 {
                 return Err(Stop::CutOff(format!(
                     "a thread ran for {FUEL} operations without touching shared memory"

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Cell, Machine, Run, refuse};
+use super::{Cell, Machine, Run, UNDECIDED, refuse};
 use crate::event::Ordering;
 use crate::explore::{Access, Action, Dependencies, Location, Reads, Role, Step, Value, exchange_result};
 use crate::interpret::code::{Label, LabelId, Leaf, MEASURED, MOVED, STRIDE, UNINITIALISED};
@@ -178,6 +178,7 @@ impl<'p> Machine<'p> {
         let cells = match result {
             Ok(old) => [0, old, 0],
             Err(UNINITIALISED) => return super::fail("use of memory that is not initialised"),
+            Err(MEASURED) => return refuse(UNDECIDED),
             Err(found) => [1, 0, found],
         };
         self.stack.extend(cells.map(|value| Cell::depending(value, reads)));

@@ -42,6 +42,10 @@ impl<'p> Machine<'p> {
                 self.push(self.thread.0.into());
                 return Ok(());
             }
+            ThreadOp::IsWatched => {
+                self.push(self.setting.code.watches_threads.into());
+                return Ok(());
+            }
             ThreadOp::Fence(fence) => {
                 self.prepare_release().map(|()| (Action::Fence(fence), Reply::Ignore))?
             }
@@ -164,14 +168,14 @@ impl<'p> Machine<'p> {
     fn exchange(&mut self, leaf: Leaf) -> Run {
         let (role, weak) = (self.role()?, self.operand()?.value != 0);
         let ((mut failure, mut failure_argument), success) = (self.ordering()?, self.ordering()?);
-        let (new, expected) = (self.operand()?, self.operand()?.value);
+        let (new, expected) = (self.decisive()?, self.decisive()?.value);
         if matches!(failure, Ordering::Release | Ordering::AcqRel) {
             return panic("there is no such thing as a release failure ordering", false);
         }
         let target = self.prepare(leaf, Some(new.value), success, role)?;
         let Some(access) = target.access.clone() else {
             self.read(&target, Action::Read)?;
-            let found = self.operand()?;
+            let found = self.decisive()?;
             if found.value == expected {
                 self.write(target, new)?;
             }

@@ -87,7 +87,7 @@ impl<'k> Lowerer<'k, '_> {
                 self.call_function(*id, &Ty::Unknown, &instantiate(self, generics), arguments, span)
             }
             Path::Variant(adt, variant) => self.construct(*adt, *variant, arguments),
-            Path::Associated { owner, of_trait, name, generics } => {
+            Path::Associated { owner, of_trait, name, generics, .. } => {
                 let owner = self.instantiate(owner);
                 let owner = of_trait.map_or(owner.clone(), |id| refined(&Ty::Dynamic(id), &owner));
                 self.call_associated(owner, name, &instantiate(self, generics), arguments, span)

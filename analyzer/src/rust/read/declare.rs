@@ -46,7 +46,9 @@ impl Reader<'_> {
             }
             syn::Item::Union(item) => {
                 let variant = struct_variant(&item.ident, syn::Fields::Named(item.fields));
+                let index = self.krate.adts.len();
                 self.declare_adt(site, &item.ident, &item.attrs, &item.generics, vec![variant], false);
+                self.krate.adts[index].is_union = true;
             }
             syn::Item::Enum(item) => {
                 let settings = self.settings(site.module);
@@ -178,6 +180,7 @@ impl Reader<'_> {
             #[cfg(feature = "explore")]
             should_panic: attributes.iter().find_map(expected_panic),
             public: public || has("no_mangle") || has("export_name") || has("unsafe"),
+            private: false,
             foreign: self.scopes.is_foreign(site.module),
         });
         // A test is compiled only under `cfg(test)`.
@@ -212,18 +215,18 @@ impl Reader<'_> {
                 self.name_item(site, ident, Namespace::Values, Definition::Variant(id, 0));
             }
         }
-        let mut derives = Vec::new();
+
         let attributes = self.settings(site.module).cfg.active(attributes);
-        let has_repr = attributes.iter().any(|meta| meta.path().is_ident("repr"));
-        for meta in attributes {
-            if let syn::Meta::List(list) = meta
-                && list.path.is_ident("derive")
-            {
-                let words =
-                    list.tokens.into_iter().filter(|token| matches!(token, proc_macro2::TokenTree::Ident(_)));
-                derives.extend(words.map(|word| self.intern(&word.to_string())));
-            }
-        }
+        let [derives, repr] = ["derive", "repr"].map(|name| {
+            let lists = attributes.iter().filter_map(|meta| meta.require_list().ok());
+            let text: String = lists
+                .filter(|list| list.path.is_ident(name))
+                .map(|list| format!("{} ", list.tokens))
+                .collect();
+            let words =
+                text.split(|c: char| c != '_' && !c.is_alphanumeric()).filter(|word| !word.is_empty());
+            words.map(|word| self.intern(word)).collect()
+        });
         let defaults = generics.clone();
         let (name, generics) = (self.name(ident), self.generic_names(generics));
         self.krate.adts.push(Adt {
@@ -235,8 +238,9 @@ impl Reader<'_> {
             defaults: Vec::new(),
             is_enum,
             variants: Vec::new(),
+            is_union: false,
             derives,
-            has_repr,
+            repr,
             borrows: defaults.lifetimes().next().is_some(),
             impls: Vec::new(),
         });
@@ -355,6 +359,8 @@ impl Reader<'_> {
                 syn::ImplItem::Fn(it) if settings.cfg.keeps(&it.attrs) => {
                     self.note_annotation(&site, &it.attrs, || it.span());
                     let public = item.trait_.is_some() || is_public(&it.vis);
+                    let (index, private) =
+                        (self.krate.functions.len(), !public && matches!(it.vis, syn::Visibility::Inherited));
                     declared.functions.push(self.declare_function(
                         &site,
                         Owner::Impl(id),
@@ -363,6 +369,7 @@ impl Reader<'_> {
                         it.sig,
                         Some(it.block),
                     ));
+                    self.krate.functions[index].private = private;
                 }
                 syn::ImplItem::Const(it) if settings.cfg.keeps(&it.attrs) => {
                     declared.constants.push(self.declare_constant(

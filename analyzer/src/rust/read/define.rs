@@ -90,7 +90,12 @@ impl Reader<'_> {
     ) -> (Vec<Generic>, Vec<(Ty, Vec<Ty>)>) {
         let names = self.generic_names(generics);
         scope.parameters.extend(names.iter().map(|name| (name.clone(), Ty::Parameter(name.clone()))));
-        let mut all: Vec<_> = names.into_iter().map(|name| Generic { name, bounds: Vec::new() }).collect();
+        let mut all: Vec<_> =
+            names.into_iter().map(|name| Generic { name, bounds: Vec::new(), ty: None }).collect();
+        for parameter in generics.const_params() {
+            let (name, ty) = (self.name(&parameter.ident), self.ty(scope, &parameter.ty));
+            all.iter_mut().filter(|generic| generic.name == name).for_each(|it| it.ty = Some(ty.clone()));
+        }
         let mut bounded: Vec<_> =
             generics.type_params().map(|it| (Ty::Parameter(self.name(&it.ident)), &it.bounds)).collect();
         for predicate in generics.where_clause.iter().flat_map(|clause| &clause.predicates) {

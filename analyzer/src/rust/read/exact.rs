@@ -107,6 +107,6 @@ impl Reader<'_> {
             }
             _ => return None,
         };
-        Some(Path::Associated { owner, of_trait: None, name, generics: Vec::new() })
+        Some(Path::inherent(owner, name, Vec::new()))
     }
 }

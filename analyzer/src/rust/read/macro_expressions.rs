@@ -39,14 +39,14 @@ impl BodyReader<'_, '_> {
         // The interpreter runs one build. A flow graph stands for those with and without debug assertions.
         let is_executed = self.reader.scopes.library.is_some();
         let name = match name.strip_prefix("debug_").filter(|rest| rest.starts_with("assert")) {
-            Some(assertion) if is_executed && cfg.0.contains(&("debug_assertions".to_owned(), None)) => {
-                assertion
+            Some(_) if is_executed && !cfg.0.contains(&("debug_assertions".to_owned(), None)) => {
+                return Ok(Some(ExprKind::Tuple(Vec::new())));
             }
-            Some(_) if is_executed => return Ok(Some(ExprKind::Tuple(Vec::new()))),
             Some(assertion) => {
                 let Some(kind) = self.built_in(assertion, tokens, span)? else { return Ok(None) };
-                let [either, check] = [ExprKind::Literal(Literal::DebugAssertions), kind]
-                    .map(|kind| Box::new(Expr { kind, span }));
+                let is_on = if is_executed { Literal::Bool(true) } else { Literal::DebugAssertions };
+                let [either, check] =
+                    [ExprKind::Literal(is_on), kind].map(|kind| Box::new(Expr { kind, span }));
                 return Ok(Some(ExprKind::If(either, check, None)));
             }
             None => name,

@@ -226,8 +226,8 @@ impl Reader<'_> {
         let name = names.last().cloned().unwrap_or_else(|| "".into());
         let outer = path.segments.len().saturating_sub(1);
         if let Some(qself) = qself {
-            let of_trait = self.path_ty(scope, path, qself.position).of_trait();
-            return Path::Associated { owner: self.ty(scope, &qself.ty), of_trait, name, generics };
+            let bound = self.path_ty(scope, path, qself.position);
+            return member(self.ty(scope, &qself.ty), &bound, name, generics);
         }
         if let Some(variant) = self.exact_variant(scope, path) {
             return variant;
@@ -251,14 +251,12 @@ impl Reader<'_> {
             },
         }
         match self.path_ty(scope, path, outer) {
-            bound if bound.of_trait().is_some() => {
-                Path::Associated { owner: Ty::Unknown, of_trait: bound.of_trait(), name, generics }
-            }
+            bound if bound.of_trait().is_some() => member(Ty::Unknown, &bound, name, generics),
             Ty::Adt(id, _) if self.scopes.variants.contains_key(&(id, name.clone())) => {
                 Path::Variant(id, self.scopes.variants[&(id, name)])
             }
             Ty::External(owner, arguments) => external_path(vec![owner, name], arguments.to_vec(), generics),
-            owner => Path::Associated { owner, of_trait: None, name, generics },
+            owner => Path::inherent(owner, name, generics),
         }
     }
 
@@ -270,16 +268,22 @@ impl Reader<'_> {
         path: &syn::Path,
     ) -> Path {
         match self.path_ty(scope, path, path.segments.len()) {
-            owner @ Ty::Adt(id, _) if !self.krate[id].is_enum && self.is_exact() => Path::Associated {
-                owner,
-                of_trait: None,
-                name: self.krate[id].name.clone(),
-                generics: Vec::new(),
-            },
+            owner @ Ty::Adt(id, _) if !self.krate[id].is_enum && self.is_exact() => {
+                Path::inherent(owner, self.krate[id].name.clone(), Vec::new())
+            }
             Ty::Adt(id, _) if !self.krate[id].is_enum => Path::Variant(id, 0),
             _ => self.value_path(scope, qself, path),
         }
     }
+}
+
+/// `<Owner as Bound>::name`.
+fn member(owner: Ty, bound: &Ty, name: Name, generics: Vec<Ty>) -> Path {
+    let trait_arguments = match bound.exact() {
+        Some(Exact::Trait(_, arguments)) => arguments.to_vec(),
+        _ => Vec::new(),
+    };
+    Path::Associated { owner, of_trait: bound.of_trait(), trait_arguments, name, generics }
 }
 
 fn associated(owner: Ty, names: &[Name]) -> Ty {
@@ -304,12 +308,9 @@ fn external_path(mut real: Vec<Name>, owner_arguments: Vec<Ty>, generics: Vec<Ty
         _ if matches!(&*name, "Some" | "None" | "Ok" | "Err") => {
             Path::External { module: "".into(), name, generics }
         }
-        _ if is_primitive || module.starts_with(char::is_uppercase) => Path::Associated {
-            owner: Ty::External(module, owner_arguments.into()),
-            of_trait: None,
-            name,
-            generics,
-        },
+        _ if is_primitive || module.starts_with(char::is_uppercase) => {
+            Path::inherent(Ty::External(module, owner_arguments.into()), name, generics)
+        }
         _ => Path::External { module, name, generics },
     }
 }

@@ -53,31 +53,32 @@ impl Graph {
         self.before(self.end(thread)).is_none_or(|last| done.contains(last))
     }
 
-    pub fn is_sequential(&self, threads: &[Slot], scratch: &mut Scratch) -> bool {
-        self.interleave(threads, scratch, |_| {}).size() as usize == self.order.len()
-    }
-
     /// Orders one location's accesses as `eco = (rf ∪ co ∪ fr)⁺` does.
     pub fn rank(&self, id: EventId) -> Option<u32> {
         Some(2 * self.position(id)? + u32::from(!self[id].is_write()))
     }
 
-    /// Whether RC11's `psc`, which C++20 shares, has no cycle.
-    pub fn orders_seq_cst(&self) -> bool {
-        let seq_cst = |&id: &EventId| self[id].ordering == Ordering::SeqCst;
-        let mut left: Vec<EventId> = self.order.iter().copied().filter(seq_cst).collect();
-        let mut edges: Vec<(EventId, EventId)> = (left.iter())
-            .flat_map(|&a| left.iter().map(move |&b| (a, b)))
-            .filter(|&(a, b)| self.psc(a, b))
-            .collect();
-        loop {
-            let before = edges.len();
-            left.retain(|&id| edges.iter().any(|&(_, to)| to == id));
-            edges.retain(|(from, _)| left.contains(from));
-            if edges.len() == before {
-                return edges.is_empty();
+    /// Whether RC11's `psc`, which C++20 shares, has no cycle. None passes through the events that interleave.
+    pub fn orders_seq_cst(&self, interleaved: &View) -> bool {
+        let may_be_on_cycle =
+            |&id: &EventId| self[id].ordering == Ordering::SeqCst && !interleaved.contains(id);
+        let events: Vec<EventId> = self.order.iter().copied().filter(may_be_on_cycle).collect();
+        // Takes out the events with no predecessor left. Each other keeps how far it has looked for one.
+        let mut left: Vec<Option<usize>> = vec![Some(0); events.len()];
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for index in 0..events.len() {
+                let Some(start) = left[index] else { continue };
+                if start > 0 && left[start - 1].is_some() {
+                    continue;
+                }
+                let precedes =
+                    |&other: &usize| left[other].is_some() && self.psc(events[other], events[index]);
+                left[index] = (start..events.len()).find(precedes).map(|predecessor| predecessor + 1);
+                changed |= left[index].is_none();
             }
         }
+        left.iter().all(Option::is_none)
     }
 
     fn psc(&self, a: EventId, b: EventId) -> bool {

@@ -357,11 +357,12 @@ impl<'a> Search<'a> {
     pub fn is_allowed(&mut self, processor_allows: fn(&mut Self, Target) -> bool) -> bool {
         let memory = self.job.memory;
         let clocks_suffice = !memory.sequential && memory.hardware.is_none() && self.graph.seq_cst_events < 2;
-        if clocks_suffice || self.is_sequential() {
+        if clocks_suffice {
             return true;
         }
+        let Some(interleaved) = self.longest_interleaving() else { return true };
         self.steps += u64::from(self.graph.seq_cst_events).pow(2) / 4;
-        if memory.sequential || self.graph.seq_cst_events >= 2 && !self.graph.orders_seq_cst() {
+        if memory.sequential || self.graph.seq_cst_events >= 2 && !self.graph.orders_seq_cst(&interleaved) {
             return false;
         }
         // A read of the future has no place in an execution yet, so that is judged once it has.
@@ -372,7 +373,14 @@ impl<'a> Search<'a> {
     }
 
     pub fn is_sequential(&mut self) -> bool {
+        self.longest_interleaving().is_none()
+    }
+
+    /// The events that an interleaving explains, unless that is all of them.
+    #[inline]
+    fn longest_interleaving(&mut self) -> Option<View> {
         self.steps += self.graph.order.len() as u64 / 8;
-        self.graph.is_sequential(&self.memo.schedule, &mut self.scratch)
+        let done = self.graph.interleave(&self.memo.schedule, &mut self.scratch, |_| {});
+        ((done.size() as usize) < self.graph.order.len()).then_some(done)
     }
 }

@@ -23,6 +23,9 @@ impl Search<'_> {
         let mut counted = false;
         for mut way in 0..ways {
             self.steps += 4 * self.graph.order.len() as u64;
+            if way % 64 == 63 {
+                self.pool.check_limits(self.spent())?;
+            }
             let mut bound = self.graph.clone();
             for (read, writes) in &choices {
                 bound.bind(*read, writes[way % writes.len()]);

@@ -14,6 +14,7 @@ mod in_files;
 mod operations;
 mod owned;
 mod ownership;
+mod std_names;
 
 #[cfg(test)]
 mod tests;

@@ -106,8 +106,8 @@ fn is_certain(argument: &[Token]) -> bool {
 /// Whether an argument's form allows it to be an ordering.
 fn may_be_ordering(argument: &&[Token]) -> bool {
     let first = &argument[0];
-    let opens = first.is_word() || first.text.starts_with(['(', '{', '*', '$', ':', '<']);
-    let is_closure = argument.iter().any(|token| matches!(token.text, "|" | "||"));
+    let opens = first.is_word() || first.text.starts_with(['(', '[', '{', '*', '$', ':', '<']);
+    let is_closure = matches!(first.text, "move" | "async");
     opens
         && !is_closure
         && !matches!(first.text, "true" | "false")

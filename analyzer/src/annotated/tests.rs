@@ -61,6 +61,10 @@ fn what_cannot_be_followed_gets_the_worst_case() {
     let cases = [
         ("pub fn f(a: &AtomicU32) { a.store(1, Relaxed); }", "takes an atomic"),
         ("pub fn f() { super::Z.store(1, Relaxed); }", ""),
+        (
+            "pub fn f(a: &AtomicU32, b: bool) { a.store(1, if b || !b { Relaxed } else { Release }); }",
+            "takes an atomic",
+        ),
         ("pub struct S { a: std::sync::Arc<AtomicU32> }", "others may share"),
         ("pub fn f() -> impl Fn() { || X.store(1, Relaxed) }", "may run later"),
         ("fn g() { X.store(1, Relaxed) } pub fn f() { rayon::join(|| g(), || ()); }", "may run later"),

@@ -77,7 +77,7 @@ impl<'t> Located<'t> {
 
     fn is_fence(&self) -> bool {
         let tokens = self.position.here.tokens();
-        matches!(tokens, [.., arguments] if arguments.children.iter().all(|token| token.text != ","))
+        matches!(tokens, [.., arguments] if arguments.children.iter().rev().skip(1).all(|token| token.text != ","))
             && tokens.iter().all(|token| token.text != ".")
             && self.callee() != "load"
     }

@@ -1,0 +1,78 @@
+//! What the standard library's methods and macros do with a reference that they are given.
+
+/// Methods of the standard library that keep no reference to their receiver or arguments.
+pub(super) const CONSUMING: &[&str] = &[
+    "all",
+    "any",
+    "count",
+    "for_each",
+    "get_mut",
+    "into_inner",
+    "is_empty",
+    "is_none",
+    "is_some",
+    "is_some_and",
+    "len",
+    "position",
+    "sum",
+];
+/// Those whose result may hold such a reference.
+pub(super) const LENDING: &[&str] = &[
+    "as_ref",
+    "as_slice",
+    "chain",
+    "enumerate",
+    "expect",
+    "find",
+    "first",
+    "fold",
+    "get",
+    "get_unchecked",
+    "into_iter",
+    "iter",
+    "iter_mut",
+    "last",
+    "next",
+    "rev",
+    "skip",
+    "step_by",
+    "take",
+    "unwrap",
+    "zip",
+];
+/// Those that have finished with a closure when they return, or run it on a thread that is analysed.
+pub(super) const EAGER: &[&str] = &[
+    "all",
+    "any",
+    "fetch_update",
+    "find",
+    "fold",
+    "for_each",
+    "is_some_and",
+    "position",
+    "scope",
+    "spawn",
+    "then",
+    "try_update",
+    "unwrap_or_else",
+    "update",
+];
+/// Macros that evaluate their arguments at once, and keep nothing.
+pub(super) const STD_MACROS: &[&str] = &[
+    "assert",
+    "assert_eq",
+    "assert_ne",
+    "debug_assert",
+    "debug_assert_eq",
+    "debug_assert_ne",
+    "eprint",
+    "eprintln",
+    "format",
+    "matches",
+    "panic",
+    "print",
+    "println",
+    "unreachable",
+    "write",
+    "writeln",
+];

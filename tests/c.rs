@@ -199,3 +199,29 @@ fn a_flawed_comment_is_named_where_nothing_is_found() {
         .says("given.c:1: there is no lint named `data_rase`")
         .says("given.c:2: it needs a reason");
 }
+
+#[test]
+fn check_sees_what_the_source_does_not_spell_out() {
+    let program = |worker: &str, main: &str| {
+        format!(
+            "atomic_int x, y; char text[4]; thrd_t t; int work(void *p) {{ {worker} return 0; }}
+             void start(void) {{ atomic_int local = 0; thrd_create(&t, work, &local); }}
+             int main(void) {{ {main} thrd_join(t, 0); }}"
+        )
+    };
+    let computed = "atomic_store_explicit(&x, 1, getchar() ? memory_order_seq_cst : memory_order_relaxed);";
+    let cases = [
+        (program("*(atomic_int *)p = 1;", "start();"), "frees `local`"),
+        (
+            program("text[0] = getchar();", "thrd_create(&t, work, 0); strchr(text, 1);"),
+            "no ordering or fence",
+        ),
+        (
+            program("y = 1; if (x) y = 2;", &format!("thrd_create(&t, work, 0); {computed} if (y) x = 2;")),
+            "SB",
+        ),
+    ];
+    for (text, expected) in cases {
+        Scratch::with(&[("given.c", &text)]).memfence(["check", "given.c"]).exits(1).says(expected);
+    }
+}

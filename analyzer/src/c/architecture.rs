@@ -40,6 +40,10 @@ impl Architecture {
         if matches!(self, Self::X86 | Self::Arm) { 4 } else { 8 }
     }
 
+    pub fn char_is_signed(self) -> bool {
+        matches!(self, Self::X86_64 | Self::X86 | Self::Other)
+    }
+
     /// What a compiler for it defines, as the arguments of `-D`.
     pub fn macros(self) -> impl Iterator<Item = &'static str> {
         let own = match self {
@@ -55,6 +59,7 @@ impl Architecture {
             4 => "__ILP32__ __SIZEOF_POINTER__=4 __SIZEOF_LONG__=4 __LONG_MAX__=0x7fffffffL",
             _ => "__LP64__ _LP64 __SIZEOF_POINTER__=8 __SIZEOF_LONG__=8 __LONG_MAX__=0x7fffffffffffffffL",
         };
-        own.split_whitespace().chain(widths.split(' '))
+        let plain_char = (!self.char_is_signed()).then_some("__CHAR_UNSIGNED__");
+        own.split_whitespace().chain(widths.split(' ')).chain(plain_char)
     }
 }

@@ -1,6 +1,6 @@
 //! C's integer arithmetic. A value is held in an `i64`, extended from its width by its signedness.
 
-/// An integer type. `_Bool` has one bit and is unsigned.
+/// An integer type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Int {
     pub bits: u8,
@@ -8,8 +8,10 @@ pub struct Int {
 }
 
 impl Int {
-    pub const BOOL: Self = Self { bits: 1, signed: false };
+    /// It holds one bit, but converts unlike a bit-field of that width.
+    pub const BOOL: Self = Self { bits: 0, signed: false };
     pub const INT: Self = Self { bits: 32, signed: true };
+    pub const UNSIGNED: Self = Self { bits: 32, signed: false };
     pub const WIDEST: Self = Self { bits: 64, signed: true };
 
     /// The value converted to this type.
@@ -36,11 +38,11 @@ impl Int {
 
     /// Whether every value of `other` is a value of this type.
     pub fn holds(self, other: Self) -> bool {
-        self == other || (self.bits > other.bits && (self.signed || !other.signed))
+        self == other || (self.bits > other.bits.max(1) && (self.signed || !other.signed))
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Binary {
     Add,
     Subtract,

@@ -26,6 +26,7 @@ pub struct Code {
     pub types: Types,
     pub functions: Vec<Function>,
     pub globals: Vec<Global>,
+    pub texts: Vec<Text>,
     /// What no function holds, yet could not be read.
     pub skipped: Vec<Skipped>,
     /// Words for messages: an assertion's condition, or what an allocation is assigned to.
@@ -70,24 +71,36 @@ pub struct Global {
     pub thread_local: bool,
 }
 
+/// A string literal.
+#[derive(Debug)]
+pub struct Text {
+    pub variable: Variable,
+    /// With the final zero. `None` for a wide string, or one with a part from an unread header.
+    pub bytes: Option<Box<[u8]>>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Variable {
     pub name: String,
     pub ty: Type,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Body {
     /// A label follows each call and compare-exchange, and the last operation is a `Return`.
     pub ops: Vec<Op>,
     /// The index of each label in `ops`.
     pub labels: Vec<u32>,
+    /// For each label, the indices of the jumps and branches to it.
+    pub jumps: Vec<Vec<u32>>,
     pub registers: u32,
     /// They arrive in the first registers.
     pub parameters: Vec<Parameter>,
     /// The variables that live in memory.
     pub locals: Vec<Variable>,
-    pub counted_loops: Vec<CountedLoop>,
+    /// Its closing brace.
+    pub end: Span,
+
     /// For each operation, how many loops enclose it.
     pub depth: Vec<u8>,
     /// For each label, the registers whose values may still be used, in order.
@@ -99,21 +112,25 @@ impl Body {
     pub fn position(&self, label: Label) -> usize {
         self.labels[label as usize] as usize
     }
+
+    /// The indices of the operations that may run just after this one.
+    pub fn successors(&self, position: usize) -> impl Iterator<Item = usize> {
+        let op = &self.ops[position];
+        op.targets().map(|label| self.position(label)).chain(op.goes_on().then_some(position + 1))
+    }
+
+    pub fn predecessors(&self, position: usize) -> impl Iterator<Item = usize> {
+        let jumps =
+            if let Op::Label(label) = self.ops[position] { &self.jumps[label as usize][..] } else { &[] };
+        let before = position.checked_sub(1).filter(|&before| self.ops[before].goes_on());
+        jumps.iter().map(|&jump| jump as usize).chain(before)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Parameter {
     /// Whether it is named only once, so that editing a caller's ordering changes one operation.
     pub used_once: bool,
-}
-
-/// A `for` loop that no jump leaves early.
-#[derive(Debug)]
-pub struct CountedLoop {
-    /// From its head to its exit.
-    pub labels: Range<Label>,
-    /// Its header without the counter's name. Loops with equal headers count alike.
-    pub header: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -207,6 +224,12 @@ pub enum Op {
         from: Vec<Operand>,
         what: Box<str>,
     },
+    /// A copy of a value that is close enough for the flow graph, but is as `Unknown` to a running program.
+    Estimate {
+        to: Register,
+        from: Operand,
+        what: Box<str>,
+    },
     /// Zero, computed from a value in assembly so that the processor sees a dependency.
     Zero {
         to: Register,
@@ -216,8 +239,8 @@ pub enum Op {
     Control(Operand),
     /// Starts the life of a local, filled with zeros.
     Declare(u32),
-    /// Ends the lives of the locals of a block.
-    Expire(Range<u32>),
+    /// Ends the lives of the locals of a block, at its last token.
+    Expire(Range<u32>, Span),
     Address {
         to: Register,
         of: Storage,
@@ -225,6 +248,7 @@ pub enum Op {
     /// The address of a string literal, which no thread writes.
     Text {
         to: Register,
+        index: u32,
     },
     Field {
         to: Register,
@@ -277,7 +301,7 @@ impl Op {
             _ => vec![access.address],
         };
         match self {
-            Self::Label(_) | Self::Jump(_) | Self::Place(_) | Self::Declare(_) | Self::Expire(_) => {
+            Self::Label(_) | Self::Jump(_) | Self::Place(_) | Self::Declare(_) | Self::Expire(..) => {
                 Vec::new()
             }
             Self::Address { .. } | Self::Text { .. } | Self::Instruction(..) | Self::Unsupported(_) => {
@@ -287,7 +311,10 @@ impl Op {
             | Self::Return(one)
             | Self::Control(one)
             | Self::ThreadFence { ordering: one, .. } => vec![*one],
-            Self::Copy { from, .. } | Self::Convert { from, .. } | Self::Zero { from, .. } => vec![*from],
+            Self::Copy { from, .. }
+            | Self::Convert { from, .. }
+            | Self::Estimate { from, .. }
+            | Self::Zero { from, .. } => vec![*from],
             Self::Field { base, .. } | Self::Decay { base, .. } => vec![*base],
             Self::Binary { left, right, .. } | Self::Offset { base: left, index: right, .. } => {
                 vec![*left, *right]
@@ -304,6 +331,21 @@ impl Op {
         }
     }
 
+    /// The labels that it may jump to.
+    pub fn targets(&self) -> impl Iterator<Item = Label> + use<> {
+        let labels = match *self {
+            Self::Jump(label) => [Some(label), None],
+            Self::Branch { then, otherwise, .. } => [Some(then), Some(otherwise)],
+            _ => [None, None],
+        };
+        labels.into_iter().flatten()
+    }
+
+    /// Whether the operation after it may run next.
+    fn goes_on(&self) -> bool {
+        !matches!(self, Self::Jump(_) | Self::Branch { .. } | Self::Return(_))
+    }
+
     /// The registers that it writes.
     pub fn results(&self) -> [Option<Register>; 2] {
         match self {
@@ -312,7 +354,8 @@ impl Op {
             | Self::Binary { to, .. }
             | Self::Unknown { to, .. }
             | Self::Zero { to, .. }
-            | Self::Text { to }
+            | Self::Estimate { to, .. }
+            | Self::Text { to, .. }
             | Self::Address { to, .. }
             | Self::Field { to, .. }
             | Self::Decay { to, .. }

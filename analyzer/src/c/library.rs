@@ -2,11 +2,7 @@
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Library {
-    /// Its size is the product of `factors` arguments, the first of which is at `first`.
-    Allocate {
-        first: usize,
-        factors: usize,
-    },
+    Allocate,
     Reallocate,
     Free,
     /// With the position of the function among the arguments. The thread's argument follows it.
@@ -20,10 +16,8 @@ pub enum Library {
     Exit,
     /// Ends the process as a failure.
     Abort,
-    /// Makes a lock, condition variable or the like ready. The last argument of a counted one is its count.
-    Prepare {
-        counted: bool,
-    },
+    /// Makes a lock, its attributes, a condition variable or the like ready.
+    Prepare,
     Lock {
         shared: bool,
     },
@@ -49,8 +43,37 @@ pub enum Library {
     Fill,
     /// `memcpy`: also reads what its second argument points to.
     Copy,
-    /// Does no more than `pointers` lists, and returns 0 for all that the program can tell.
+    /// A function on strings, which does no more than `pointers` lists.
+    Text(Gives),
+    /// Does no more than `pointers` lists, and returns 0.
     Nothing,
+    /// The same, but its result is not known.
+    Print,
+}
+
+/// The result of a function on strings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Gives {
+    Int,
+    Long,
+    Length,
+    /// A pointer into its first argument, or null.
+    Position,
+    /// A pointer to new memory.
+    Duplicate,
+}
+
+/// Results of the functions on locks, as `standard.h` defines them.
+pub const EPERM: i64 = 1;
+pub const EBUSY: i64 = 16;
+pub const EDEADLK: i64 = 35;
+pub const ETIMEDOUT: i64 = 110;
+pub const THRD_BUSY: i64 = 1;
+pub const THRD_TIMEDOUT: i64 = 4;
+
+/// The library's name for a function that GCC also has built in.
+pub fn plain_name(name: &str) -> &str {
+    name.strip_prefix("__builtin_").unwrap_or(name)
 }
 
 /// Whether a call of this system function may put its thread to sleep until another wakes it.
@@ -73,15 +96,14 @@ pub fn may_sleep(name: &str) -> bool {
 
 impl Library {
     pub fn synchronizes(self) -> bool {
-        use Library::{Abort, Allocate, Copy, Exit, Fill, Free, Nothing, Reallocate};
-        !matches!(self, Allocate { .. } | Reallocate | Free | Exit | Abort | Fill | Copy | Nothing)
+        use Library::{Abort, Allocate, Copy, Exit, Fill, Free, Nothing, Print, Reallocate, Text};
+        !matches!(self, Allocate | Reallocate | Free | Exit | Abort | Fill | Copy | Text(_) | Nothing | Print)
     }
 
     pub fn named(name: &str) -> Option<Self> {
-        Some(match name.strip_prefix("__builtin_").unwrap_or(name) {
-            "malloc" => Self::Allocate { first: 0, factors: 1 },
-            "calloc" => Self::Allocate { first: 0, factors: 2 },
-            "aligned_alloc" | "memalign" => Self::Allocate { first: 1, factors: 1 },
+        let name = plain_name(name);
+        Some(match name {
+            "malloc" | "calloc" | "aligned_alloc" | "memalign" => Self::Allocate,
             "realloc" => Self::Reallocate,
             "free" => Self::Free,
             "pthread_create" => Self::Spawn { function: 2 },
@@ -95,18 +117,24 @@ impl Library {
             | "pthread_rwlock_init"
             | "pthread_cond_init"
             | "mtx_init"
-            | "cnd_init" => Self::Prepare { counted: false },
-            "pthread_barrier_init" | "sem_init" => Self::Prepare { counted: true },
+            | "cnd_init"
+            | "pthread_barrier_init"
+            | "sem_init"
+            | "pthread_mutexattr_settype" => Self::Prepare,
             "pthread_mutex_lock" | "pthread_spin_lock" | "pthread_rwlock_wrlock" | "mtx_lock" => {
                 Self::Lock { shared: false }
             }
             "pthread_rwlock_rdlock" => Self::Lock { shared: true },
-            "pthread_mutex_trylock"
-            | "pthread_spin_trylock"
-            | "pthread_rwlock_trywrlock"
-            | "pthread_mutex_timedlock" => Self::TryLock { shared: false, busy: 16 },
-            "pthread_rwlock_tryrdlock" => Self::TryLock { shared: true, busy: 16 },
-            "mtx_trylock" | "mtx_timedlock" => Self::TryLock { shared: false, busy: 1 },
+            "pthread_mutex_trylock" | "pthread_spin_trylock" | "pthread_rwlock_trywrlock" => {
+                Self::TryLock { shared: false, busy: EBUSY }
+            }
+            "pthread_mutex_timedlock" | "pthread_rwlock_timedwrlock" => {
+                Self::TryLock { shared: false, busy: ETIMEDOUT }
+            }
+            "pthread_rwlock_tryrdlock" => Self::TryLock { shared: true, busy: EBUSY },
+            "pthread_rwlock_timedrdlock" => Self::TryLock { shared: true, busy: ETIMEDOUT },
+            "mtx_trylock" => Self::TryLock { shared: false, busy: THRD_BUSY },
+            "mtx_timedlock" => Self::TryLock { shared: false, busy: THRD_TIMEDOUT },
             "pthread_mutex_unlock" | "pthread_spin_unlock" | "pthread_rwlock_unlock" | "mtx_unlock" => {
                 Self::Unlock
             }
@@ -120,13 +148,7 @@ impl Library {
             "pthread_once" | "call_once" => Self::Once,
             "memset" => Self::Fill,
             "memcpy" | "memmove" => Self::Copy,
-            "printf"
-            | "fprintf"
-            | "puts"
-            | "fputs"
-            | "putchar"
-            | "fputc"
-            | "fflush"
+            "fflush"
             | "perror"
             | "sched_yield"
             | "pthread_yield"
@@ -161,7 +183,23 @@ impl Library {
             | "pthread_attr_destroy"
             | "pthread_detach"
             | "thrd_detach" => Self::Nothing,
-            _ => return None,
+            _ => return Self::on_text(name),
         })
+    }
+
+    fn on_text(name: &str) -> Option<Self> {
+        Some(Self::Text(match name {
+            "printf" | "fprintf" | "dprintf" | "puts" | "fputs" | "putchar" | "fputc" | "putc" | "fwrite" => {
+                return Some(Self::Print);
+            }
+            "strcmp" | "strncmp" | "strcasecmp" | "strncasecmp" | "strcoll" | "memcmp" | "atoi"
+            | "sprintf" | "snprintf" | "sscanf" => Gives::Int,
+            "atol" | "atoll" | "strtol" | "strtoll" => Gives::Long,
+            "strlen" | "strnlen" | "strspn" | "strcspn" | "strtoul" | "strtoull" => Gives::Length,
+            "strcpy" | "strncpy" | "stpcpy" | "strcat" | "strncat" | "strchr" | "strrchr" | "strstr"
+            | "strcasestr" | "strpbrk" | "memchr" | "memrchr" => Gives::Position,
+            "strdup" | "strndup" => Gives::Duplicate,
+            _ => return None,
+        }))
     }
 }

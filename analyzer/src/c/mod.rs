@@ -80,7 +80,7 @@ impl Project {
     fn read(sources: &mut Sources, units: &[Unit]) -> Result<Self, Error> {
         let named = units.first().and_then(|unit| unit.config.architecture.as_deref());
         let architecture = Architecture::named(named.unwrap_or(std::env::consts::ARCH));
-        let (mut linker, mut lexed) = (Linker::new(architecture.pointer_bytes()), read::Lexed::default());
+        let (mut linker, mut lexed) = (Linker::new(architecture), read::Lexed::default());
         for Unit { path, config } in units {
             let file = sources.load(path)?;
             let unit = read::preprocess(sources, &mut lexed, file, config, architecture)?;

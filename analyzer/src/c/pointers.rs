@@ -3,6 +3,7 @@
 //! The flow graph and the running program both make their accesses from this one table.
 
 use super::code::Call;
+use super::library::{Library, plain_name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Use {
@@ -39,7 +40,7 @@ const TEXT: Use = Use::Text(Precision::Whole);
 
 /// The position of each argument that this function goes through, and what it does there.
 pub fn uses(name: &str, call: &Call) -> Vec<(usize, Use)> {
-    let name = name.strip_prefix("__builtin_").unwrap_or(name);
+    let name = plain_name(name);
     let mut uses = fixed(name).to_vec();
     if let Some(&(format, _)) = uses.last().filter(|_| name.ends_with("printf")) {
         let literal = call.literal.as_ref().filter(|(position, _)| *position == format);
@@ -48,13 +49,16 @@ pub fn uses(name: &str, call: &Call) -> Vec<(usize, Use)> {
             || (format + 1..call.arguments.len()).map(|position| (position, Use::Unknown)).collect();
         uses.extend(known.unwrap_or_else(unknown));
     }
+    if let Some(&(format, _)) = uses.last().filter(|_| name.ends_with("scanf")) {
+        uses.extend((format + 1..call.arguments.len()).map(|position| (position, Use::Write)));
+    }
     uses.retain(|&(position, _)| position < call.arguments.len());
     uses
 }
 
 /// Whether the table has this function.
 pub fn is_listed(name: &str) -> bool {
-    !fixed(name.strip_prefix("__builtin_").unwrap_or(name)).is_empty()
+    !fixed(plain_name(name)).is_empty()
 }
 
 /// A format comes last.
@@ -62,19 +66,26 @@ fn fixed(name: &str) -> &'static [(usize, Use)] {
     use Use::{Deliver, Destroy, Operate, Read, Reset, Time, Write};
     match name {
         "printf" | "puts" | "fputs" | "perror" | "fwrite" | "strlen" | "strnlen" | "strdup" | "strndup"
-        | "atoi" | "atol" | "atoll" | "atof" => &[(0, TEXT)],
-        "fprintf" | "dprintf" | "write" | "pthread_setname_np" => &[(1, TEXT)],
-        "strcmp" | "strncmp" | "strcasecmp" | "strncasecmp" | "memcmp" => &[(0, TEXT), (1, TEXT)],
-        "sprintf" | "strcpy" | "strncpy" | "strcat" | "strncat" => &[(0, Write), (1, TEXT)],
+        | "atoi" | "atol" | "atoll" | "atof" | "strchr" | "strrchr" | "memchr" | "memrchr" | "scanf"
+        | "getenv" => &[(0, TEXT)],
+        "fprintf" | "dprintf" | "fscanf" | "write" | "pwrite" | "send" | "pthread_setname_np" => &[(1, TEXT)],
+        "strcmp" | "strncmp" | "strcasecmp" | "strncasecmp" | "strcoll" | "memcmp" | "strstr"
+        | "strcasestr" | "strpbrk" | "strspn" | "strcspn" | "sscanf" => &[(0, TEXT), (1, TEXT)],
+        "sprintf" | "strcpy" | "strncpy" | "stpcpy" | "strcat" | "strncat" => &[(0, Write), (1, TEXT)],
+        "strtol" | "strtoll" | "strtoul" | "strtoull" | "strtod" => &[(0, TEXT), (1, Write)],
         "snprintf" => &[(0, Write), (2, TEXT)],
-        "fread" | "fgets" | "time" | "gettimeofday" | "timespec_get" | "posix_memalign" => &[(0, Write)],
-        "read" | "clock_gettime" | "setbuf" | "setvbuf" => &[(1, Write)],
+        "fread" | "bzero" | "rand_r" | "fgets" | "time" | "gettimeofday" | "timespec_get"
+        | "posix_memalign" => &[(0, Write)],
+        "read" | "pread" | "recv" | "clock_gettime" | "setbuf" | "setvbuf" => &[(1, Write)],
         "nanosleep" | "thrd_sleep" => &[(0, Time)],
         "pthread_setaffinity_np" => &[(2, Read)],
         "pthread_create" => &[(0, Deliver), (1, Read)],
         "thrd_create" => &[(0, Deliver)],
         "pthread_join" | "thrd_join" => &[(1, Deliver)],
-        "pthread_mutex_timedlock" | "mtx_timedlock" => &[(0, Operate), (1, Time)],
+        "pthread_mutex_timedlock"
+        | "pthread_rwlock_timedrdlock"
+        | "pthread_rwlock_timedwrlock"
+        | "mtx_timedlock" => &[(0, Operate), (1, Time)],
         "pthread_cond_wait" | "cnd_wait" => &[(0, Operate), (1, Operate)],
         "pthread_cond_timedwait" | "cnd_timedwait" => &[(0, Operate), (1, Operate), (2, Time)],
         "pthread_mutex_init" | "pthread_rwlock_init" | "pthread_cond_init" | "pthread_barrier_init" => {
@@ -86,6 +97,7 @@ fn fixed(name: &str) -> &'static [(usize, Use)] {
         | "pthread_attr_setstacksize"
         | "pthread_attr_destroy"
         | "pthread_mutexattr_init"
+        | "pthread_mutexattr_settype"
         | "pthread_mutexattr_destroy" => &[(0, Reset)],
         _ => {
             let objects =
@@ -93,7 +105,7 @@ fn fixed(name: &str) -> &'static [(usize, Use)] {
             let is_object = |it| objects.contains(&it) || matches!(it, "mtx" | "cnd" | "sem");
             match name.rsplit_once('_').filter(|&(object, _)| is_object(object)) {
                 Some((_, "destroy")) => &[(0, Destroy)],
-                Some(_) if super::library::Library::named(name).is_some() => &[(0, Operate)],
+                Some(_) if Library::named(name).is_some() => &[(0, Operate)],
                 _ => &[],
             }
         }

@@ -44,30 +44,36 @@ impl Graph {
             old_style.iter().filter(|(_, style)| *style == OldStyle::Volatile).map(|it| it.0).collect();
         let plain: Vec<_> =
             old_style.iter().filter(|(_, style)| *style == OldStyle::Plain).map(|it| it.0).collect();
+        let can_be_atomic = old_style.iter().map(|it| it.0).collect();
         let waiting = waiting_loads(code);
         let waits = [&volatile, &plain].map(|nodes| graph.waits(nodes, &waiting));
         // C's types do not say what a library shares between threads, but a loop that waits does.
         let is_old_code = !graph.program.open || waits.iter().any(|waits| !waits.is_empty());
         for (nodes, waits) in [&volatile, &plain].into_iter().zip(waits) {
             if is_old_code && !nodes.is_empty() {
-                graph.find_races(nodes, waits);
+                graph.find_races(nodes, waits, &can_be_atomic);
             }
             graph.racy.extend(graph.races.iter().flat_map(|race| &race.accesses));
             graph
                 .racy
                 .extend(volatile.iter().filter_map(|&node| Some(graph.program.access(node)?.site.span)));
-            for &(node, _) in &old_style {
-                if let Step::Access(access) = &mut graph.program.nodes[node.0 as usize].step
-                    && graph.racy.contains(&access.site.span)
-                {
-                    (access.ordering, access.site.ordering) = (Ordering::Relaxed, Some(access.site.span));
-                }
-            }
+            graph.relax(&old_style);
         }
         graph.program.analysed.extend(graph.races.iter().flat_map(|race| &race.accesses));
         graph.program.analysed.sort();
         graph.program.analysed.dedup();
         graph
+    }
+
+    /// Makes those of these accesses relaxed that are known to race.
+    fn relax(&mut self, old_style: &[(NodeId, OldStyle)]) {
+        for &(node, _) in old_style {
+            if let Step::Access(access) = &mut self.program.nodes[node.0 as usize].step
+                && self.racy.contains(&access.site.span)
+            {
+                (access.ordering, access.site.ordering) = (Ordering::Relaxed, Some(access.site.span));
+            }
+        }
     }
 
     /// Each of the reads that waits for a write of another thread, with such a write.
@@ -91,22 +97,17 @@ impl Graph {
     }
 
     /// Adds a race for each variable on which one of these accesses races.
-    fn find_races(&mut self, nodes: &[NodeId], waits: Vec<[NodeId; 2]>) {
+    fn find_races(&mut self, nodes: &[NodeId], waits: Vec<[NodeId; 2]>, can_be_atomic: &FxHashSet<NodeId>) {
         let program = &self.program;
         let is_candidate: FxHashSet<_> = nodes.iter().collect();
         let located = |pair: [NodeId; 2]| Some((program.access(pair[0])?.location, pair));
         let mut pairs: BTreeMap<LocationId, _> = waits.into_iter().rev().filter_map(located).collect();
         for harm in harm::races(program) {
             let [Some(&a), Some(&b)] = harm.paths.each_ref().map(|path| path.first()) else { continue };
-            let whole = |node| {
-                matches!(
-                    program.access(node).map(|it| it.kind),
-                    Some(AccessKind::Free | AccessKind::Initialize)
-                )
-            };
+            // Where the other is a copy or a call, no edit removes the race.
             for pair in [[a, b], [b, a]]
                 .into_iter()
-                .filter(|&[own, other]| is_candidate.contains(&own) && !whole(other))
+                .filter(|&[own, other]| is_candidate.contains(&own) && can_be_atomic.contains(&other))
             {
                 pairs.extend(located(pair).filter(|(location, _)| !pairs.contains_key(location)));
             }
@@ -201,7 +202,7 @@ fn waiting_loads(code: &Code) -> FxHashSet<Span> {
             let is_idle = |op: &Op| match op {
                 Op::Copy { to, .. } => !body.live[label as usize].contains(to),
                 Op::Call(call) => {
-                    matches!(call.callee, Operand::Function(id) if code.function(id).library == Some(Library::Nothing))
+                    matches!(call.callee, Operand::Function(id) if matches!(code.function(id).library, Some(Library::Nothing | Library::Print)))
                 }
                 _ => !matches!(
                     op,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::architecture::Architecture;
 use super::arithmetic::Int;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -11,16 +12,30 @@ pub struct Type {
     kind: u32,
     pub atomic: bool,
     pub volatile: bool,
+    pub constant: bool,
 }
 
 impl Type {
+    fn numbered(kind: u32) -> Self {
+        Self { kind, atomic: false, volatile: false, constant: false }
+    }
+
     pub fn unqualified(self) -> Self {
-        Self { atomic: false, volatile: false, ..self }
+        Self { atomic: false, volatile: false, constant: false, ..self }
+    }
+
+    pub fn non_atomic(self) -> Self {
+        Self { atomic: false, ..self }
     }
 
     /// This type with the qualifiers of `other` as well.
     pub fn qualified_like(self, other: Self) -> Self {
-        Self { atomic: self.atomic || other.atomic, volatile: self.volatile || other.volatile, ..self }
+        Self {
+            atomic: self.atomic || other.atomic,
+            volatile: self.volatile || other.volatile,
+            constant: self.constant || other.constant,
+            ..self
+        }
     }
 }
 
@@ -34,6 +49,7 @@ pub enum Kind {
     /// A number of this many bytes that is never computed: floating point, or `__int128`.
     Float(u8),
     Pointer(Type),
+    /// With its length, if one is stated.
     Array(Type, Option<u64>),
     Record(RecordId),
     Function(Type, Arc<[Type]>),
@@ -47,6 +63,7 @@ pub struct Record {
     pub is_union: bool,
     pub is_defined: bool,
     pub fields: Vec<Field>,
+    has_known_size: bool,
     size: u64,
     alignment: u64,
 }
@@ -67,11 +84,20 @@ pub struct Types {
     known: FxHashMap<Kind, u32>,
     records: Vec<Record>,
     pointer_bytes: u8,
+    /// Plain `char`.
+    pub character: Type,
 }
 
 impl Types {
-    pub fn new(pointer_bytes: u8) -> Self {
-        Self { kinds: Vec::new(), known: FxHashMap::default(), records: Vec::new(), pointer_bytes }
+    pub fn new(architecture: Architecture) -> Self {
+        let character = Kind::Int(Int { bits: 8, signed: architecture.char_is_signed() });
+        Self {
+            kinds: vec![character.clone()],
+            known: [(character, 0)].into_iter().collect(),
+            records: Vec::new(),
+            pointer_bytes: architecture.pointer_bytes(),
+            character: Type::numbered(0),
+        }
     }
 
     pub fn of(&mut self, kind: Kind) -> Type {
@@ -79,7 +105,7 @@ impl Types {
             self.kinds.push(kind.clone());
             self.kinds.len() as u32 - 1
         });
-        Type { kind: index, atomic: false, volatile: false }
+        Type::numbered(index)
     }
 
     pub fn kind(&self, ty: Type) -> &Kind {
@@ -130,7 +156,15 @@ impl Types {
 
     pub fn add_record(&mut self, name: &str, is_union: bool) -> RecordId {
         let (name, fields) = (name.into(), Vec::new());
-        self.records.push(Record { name, is_union, is_defined: false, fields, size: 8, alignment: 8 });
+        self.records.push(Record {
+            name,
+            is_union,
+            is_defined: false,
+            fields,
+            has_known_size: true,
+            size: 8,
+            alignment: 8,
+        });
         RecordId(self.records.len() as u32 - 1)
     }
 
@@ -143,9 +177,27 @@ impl Types {
             size = size.max(field.offset + field_size).min(MAX_SIZE);
             alignment = alignment.max(field_alignment);
         }
+        let has_known_size = fields.iter().all(|field| self.has_known_size(field.ty));
         let record = self.record_mut(id);
         (record.size, record.alignment) = (size.next_multiple_of(alignment), alignment);
-        (record.fields, record.is_defined) = (fields, true);
+        (record.fields, record.is_defined, record.has_known_size) = (fields, true, has_known_size);
+    }
+
+    /// Whether it holds no array of [`UNKNOWN_LENGTH`].
+    pub fn has_known_size(&self, ty: Type) -> bool {
+        self.dimensions(ty).all(|ty| match *self.kind(ty) {
+            Kind::Array(_, length) => length != Some(UNKNOWN_LENGTH),
+            Kind::Record(id) => self.record(id).has_known_size,
+            _ => true,
+        })
+    }
+
+    /// The type and, for as long as that is an array, the type of its elements.
+    pub fn dimensions(&self, ty: Type) -> impl Iterator<Item = Type> {
+        std::iter::successors(Some(ty), |&ty| match self.kind(ty) {
+            Kind::Array(element, _) => Some(*element),
+            _ => None,
+        })
     }
 
     pub fn size(&self, ty: Type) -> u64 {
@@ -224,6 +276,8 @@ impl Types {
     }
 }
 
+/// Stands for an array's length that is not a known constant. It is large, so that nothing overlaps the array.
+pub const UNKNOWN_LENGTH: u64 = 1_000_003;
 /// Sizes stop growing here, so that no sum of them overflows.
 const MAX_SIZE: u64 = 1 << 48;
 /// How deeply members of members are followed.

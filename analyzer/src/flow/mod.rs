@@ -29,6 +29,8 @@ pub struct Program {
     /// (at a node with no successor) a caller may enter any other. In a closed program the threads
     /// without a spawn are `main` or the tests, each of which runs alone.
     pub open: bool,
+    /// Whether ordinary code may access an atomic plainly, as C's may.
+    pub mixes_accesses: bool,
     pub locations: Vec<Location>,
     pub threads: Vec<Thread>,
     pub nodes: Vec<Node>,
@@ -283,15 +285,19 @@ impl Program {
         (0..self.nodes.len() as u32).filter_map(|id| Some((NodeId(id), self.access(NodeId(id))?)))
     }
 
-    /// Whether some plain write and another thread's plain access may meet.
+    /// Whether accesses of different threads may race.
     #[cfg(feature = "commands")]
     pub fn shares_plain_data(&self) -> bool {
-        let plain = self.accesses().filter(|(_, it)| !it.is_atomic() && it.kind != AccessKind::Initialize);
-        let uses: rustc_hash::FxHashSet<_> =
-            plain.map(|(id, it)| (it.location, self.node(id).thread, it.kind.writes())).collect();
-        uses.iter().filter(|write| write.2).any(|&(written, writer, _)| {
-            uses.iter().any(|&(used, user, _)| {
-                (user != writer || self.thread(writer).many) && self.may_overlap(written, used)
+        let may_race =
+            |it: &Access| (self.mixes_accesses || !it.is_atomic()) && it.kind != AccessKind::Initialize;
+        let uses: rustc_hash::FxHashSet<_> = (self.accesses().filter(|(_, it)| may_race(it)))
+            .map(|(id, it)| (it.location, self.node(id).thread, it.kind.writes(), it.is_atomic()))
+            .collect();
+        uses.iter().filter(|write| write.2).any(|&(written, writer, _, is_atomic)| {
+            uses.iter().any(|&(used, user, _, is_atomic_too)| {
+                !(is_atomic && is_atomic_too)
+                    && (user != writer || self.thread(writer).many)
+                    && self.may_overlap(written, used)
             })
         })
     }

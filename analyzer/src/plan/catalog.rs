@@ -258,7 +258,12 @@ impl<'a> Catalog<'a> {
     ) -> Slot {
         let slot = self.order_slot(site);
         if let Holder::Order { uses, .. } = &mut self.holders[slot.0 as usize] {
-            match uses.iter_mut().find(|known| known.site.span == site.span && known.operation == operation) {
+            // An ordering that is computed may differ from one run of its site to the next.
+            let is_alike = |known: &Use| site.ordering.is_some() || known.written == written;
+            match uses
+                .iter_mut()
+                .find(|known| known.site.span == site.span && known.operation == operation && is_alike(known))
+            {
                 Some(known) => known.weight = known.weight.max(weight),
                 None => uses.push(Use { site, operation, written, weight }),
             }

@@ -83,7 +83,10 @@ fn instructions(template: &str) -> Vec<Instruction> {
 impl Compiler<'_> {
     pub(super) fn assembly(&mut self, node: Node<'_>) -> Result<Value, Error> {
         let span = self.syntax.span(node);
-        let text = |this: &Self, string| String::from_utf8_lossy(&this.string_bytes(string)).into_owned();
+        // What an undefined macro supplies is no known instruction.
+        let text = |this: &Self, string| {
+            this.string_bytes(string).map_or("?".into(), |bytes| String::from_utf8_lossy(&bytes).into_owned())
+        };
         let list = |name| node.child_by_field_name(name).map(children).unwrap_or_default();
         let template = text(self, self.child(node, "assembly_code")?);
         let mut body = instructions(&template);

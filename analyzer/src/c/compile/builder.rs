@@ -4,8 +4,9 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::c::code::{Body, CountedLoop, Label, Op, Operand, Parameter, Register, Storage, Variable};
+use crate::c::code::{Body, Label, Op, Operand, Parameter, Register, Storage, Variable};
 use crate::c::types::Type;
+use crate::source::Span;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Case {
@@ -20,7 +21,7 @@ pub struct Builder {
     pub ops: Vec<Op>,
     pub parameters: Vec<Parameter>,
     pub locals: Vec<Variable>,
-    pub counted_loops: Vec<CountedLoop>,
+
     pub result: Option<Type>,
     pub is_startup: bool,
     /// The names whose address may be taken, which therefore live in memory.
@@ -47,6 +48,11 @@ impl Builder {
     pub fn named_label(&mut self, name: &str) -> Label {
         let fresh = self.label();
         *self.named_labels.entry(name.into()).or_insert(fresh)
+    }
+
+    /// From here on the name stands for another label, as after GCC's `__label__`.
+    pub fn renew_label(&mut self, name: &str) {
+        self.named_labels.remove(name);
     }
 
     pub fn push(&mut self, op: Op) {
@@ -79,7 +85,8 @@ impl Builder {
         });
     }
 
-    pub fn finish(mut self) -> Body {
+    /// `brace` is the one that closes the body.
+    pub fn finish(mut self, brace: Span) -> Body {
         for op in std::mem::take(&mut self.ops) {
             let forks = matches!(op, Op::Call(_) | Op::CompareExchange(_));
             let label = forks.then(|| Op::Label(self.label()));
@@ -89,24 +96,17 @@ impl Builder {
         let end = self.label();
         let mut labels = vec![self.ops.len() as u32; self.labels as usize];
         self.ops.extend([Op::Label(end), Op::Return(Operand::Constant(0))]);
+        let mut jumps = vec![Vec::new(); labels.len()];
         for (op, index) in self.ops.iter().zip(0..) {
+            op.targets().for_each(|label| jumps[label as usize].push(index));
             if let Op::Label(label) = op {
                 labels[*label as usize] = index;
             }
         }
         let (depth, live) = (loop_depths(&self.ops, &labels), live_registers(&self.ops, labels.len()));
-        let Self { ops, registers, parameters, locals, counted_loops, .. } = self;
-        Body { ops, labels, registers, parameters, locals, counted_loops, depth, live }
+        let Self { ops, registers, parameters, locals, .. } = self;
+        Body { ops, labels, jumps, registers, parameters, locals, end: brace, depth, live }
     }
-}
-
-fn targets(op: &Op) -> impl Iterator<Item = usize> {
-    let labels = match *op {
-        Op::Jump(label) => [Some(label), None],
-        Op::Branch { then, otherwise, .. } => [Some(then), Some(otherwise)],
-        _ => [None, None],
-    };
-    labels.into_iter().flatten().map(|label| label as usize)
 }
 
 /// A loop reaches from a label to the last jump back to it.
@@ -114,7 +114,9 @@ fn loop_depths(ops: &[Op], labels: &[u32]) -> Vec<u8> {
     let mut ends = FxHashMap::default();
     for (index, op) in ops.iter().enumerate() {
         ends.extend(
-            targets(op).map(|label| (labels[label] as usize, index)).filter(|(head, end)| head <= end),
+            op.targets()
+                .map(|label| (labels[label as usize] as usize, index))
+                .filter(|(head, end)| head <= end),
         );
     }
     let mut change = vec![0i64; ops.len() + 1];
@@ -142,7 +144,7 @@ fn live_registers(ops: &[Op], labels: usize) -> Vec<Vec<Register>> {
                     changed = true;
                 }
                 Op::Jump(_) | Op::Branch { .. } | Op::Return(_) => {
-                    live = targets(op).flat_map(|label| &at_label[label]).copied().collect();
+                    live = op.targets().flat_map(|label| &at_label[label as usize]).copied().collect();
                 }
                 _ => {}
             }

@@ -5,8 +5,8 @@ use tree_sitter::Node;
 use super::{Compiler, Object, Symbol, Term, Value, bare};
 use crate::c::arithmetic::Int;
 use crate::c::code::{Call, FunctionId, Op, Operand, order};
-use crate::c::library::Library;
-use crate::c::read::{Class, children, literal};
+use crate::c::library::{Gives, Library};
+use crate::c::read::children;
 use crate::c::types::{Kind, Type};
 use crate::source::{Error, Span};
 
@@ -22,12 +22,17 @@ impl Compiler<'_> {
             return *id;
         }
         let result = match Library::named(name) {
-            Some(Library::Allocate { .. } | Library::Reallocate | Library::Fill | Library::Copy) => {
+            Some(Library::Allocate | Library::Reallocate | Library::Fill | Library::Copy) => {
                 let void = self.make(Kind::Void);
                 self.make(Kind::Pointer(void))
             }
+            Some(Library::Text(Gives::Position | Gives::Duplicate)) => {
+                self.make(Kind::Pointer(self.types().character))
+            }
+            Some(Library::Text(Gives::Length)) => self.make(Kind::Int(self.types().word(false))),
+            Some(Library::Text(Gives::Long)) => self.make(Kind::Int(Int::WIDEST)),
             Some(_) => self.make(Kind::Int(Int::INT)),
-            None => self.named_type("unknown"),
+            None => self.unknown_type(),
         };
         let ty = self.make(Kind::Function(result, [].into()));
         self.scoped(|this| this.declare_function(name, span, ty, false))
@@ -54,7 +59,7 @@ impl Compiler<'_> {
         };
         let (result, parameters) = match self.kind(self.types().pointee(callee.ty).unwrap_or(callee.ty)) {
             Kind::Function(result, parameters) => (result.unqualified(), parameters),
-            _ => (self.named_type("unknown"), [].into()),
+            _ => (self.unknown_type(), [].into()),
         };
         let mut arguments = Vec::new();
         for (position, &argument) in nodes.iter().enumerate() {
@@ -74,21 +79,6 @@ impl Compiler<'_> {
         let copy = self.temporary(result);
         self.fill(copy, value, span);
         Ok(Term::Memory(copy))
-    }
-
-    /// The text of a string literal, with `d` for each macro of `<inttypes.h>`. `None` if a part is unknown.
-    fn format(&self, node: Node<'_>) -> Option<Box<[u8]>> {
-        let node = Some(bare(node)).filter(|node| node.kind() == "string_literal")?;
-        let (before, tokens) = self.syntax.tokens.split_at(self.syntax.range(node).start);
-        before.last().filter(|token| !token.is_word())?;
-        let parts =
-            tokens.iter().take_while(|token| token.class != Class::Punctuator).map(|token| {
-                match token.class {
-                    Class::String => Some(literal::bytes(&token.text)),
-                    _ => token.text.starts_with("PRI").then(|| vec![b'd']),
-                }
-            });
-        Some(parts.collect::<Option<Vec<_>>>()?.concat().into())
     }
 
     fn argument(&mut self, node: Node<'_>, parameter: Option<Type>) -> Result<(Operand, Type), Error> {
@@ -115,8 +105,12 @@ impl Compiler<'_> {
         let element = self.types().pointee(pointer).filter(|&element| self.kind(element) != Kind::Void)?;
         let (size, stride) = (size as u64, self.types().size(element).max(1));
         let ty = if size == stride { element } else { self.make(Kind::Array(element, Some(size / stride))) };
-        let from = match self.linker.code.function(id).library? {
-            Library::Copy => Some(Object::new(from, ty)),
+        let function = self.linker.code.function(id);
+        let from = match function.library? {
+            // The arrays of a `memmove` may overlap.
+            Library::Copy if size == stride || !function.name.ends_with("memmove") => {
+                Some(Object::new(from, ty))
+            }
             Library::Fill if from == Operand::Constant(0) => None,
             _ => return None,
         };

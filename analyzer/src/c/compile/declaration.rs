@@ -13,6 +13,7 @@ use crate::c::library::Library;
 use crate::c::read::{Class, Token, children, fields};
 use crate::c::spelling::Definition;
 use crate::c::types::{Kind, Type};
+use crate::flow::Skipped;
 use crate::source::{Error, Span};
 
 /// The names that may follow an address-of operator.
@@ -45,8 +46,20 @@ impl Compiler<'_> {
             "struct_specifier" | "union_specifier" | "enum_specifier" => {
                 return self.tagged_type(node).map(drop);
             }
+            "declaration" if self.text(node) == "__label__" => {
+                fields(node, "declarator")
+                    .into_iter()
+                    .for_each(|name| self.body.renew_label(self.text(name)));
+                return Ok(());
+            }
             "declaration" | "type_definition" => {}
             _ => return Err(self.unreadable(node)),
+        }
+        // The parser takes `a * f();` for a declaration.
+        if self.scopes.len() > 1
+            && self.lookup(self.text(node)).is_some_and(|it| !matches!(it, Symbol::Type(_)))
+        {
+            return Err(self.unreadable(node));
         }
         let specifiers = self.specifiers(node)?;
         for declarator in fields(node, "declarator") {
@@ -59,6 +72,7 @@ impl Compiler<'_> {
                 continue;
             };
             self.name_record(base, self.text(name));
+            self.evaluate_lengths(declarator)?;
             if node.kind() == "type_definition" {
                 self.bind(self.text(name), Symbol::Type(ty));
             } else if matches!(self.kind(ty), Kind::Function(..)) {
@@ -69,11 +83,13 @@ impl Compiler<'_> {
                 self.local(self.text(name), ty, value)?;
             }
         }
-        let tokens = &self.syntax.tokens[self.syntax.range(node)];
-        let names_cleanup = |pair: &[Token]| pair[0].is("(") && pair[1].text.trim_matches('_') == "cleanup";
-        if specifiers.has_cleanup
-            || tokens.windows(3).any(|three| three[0].is("(") && names_cleanup(&three[1..]))
-        {
+        self.note_constructor(node, self.syntax.range(node).end);
+        let has = |name| self.syntax.has_attribute(self.syntax.range(node), name);
+        if ["alias", "weakref", "ifunc", "asm"].into_iter().any(has) && !has("register") {
+            let reason = "this name stands for another symbol, which is not followed".into();
+            self.linker.code.skipped.push(Skipped { span: self.syntax.span(node), reason, operation: false });
+        }
+        if self.syntax.has_attribute(self.syntax.range(node), "cleanup") {
             self.unsupported(
                 self.syntax.span(node),
                 "the call that the `cleanup` attribute makes is not followed",
@@ -81,6 +97,26 @@ impl Compiler<'_> {
             );
         }
         Ok(())
+    }
+
+    /// Makes the accesses in the lengths of a variable-length array.
+    pub(super) fn evaluate_lengths(&mut self, declarator: Node<'_>) -> Result<(), Error> {
+        let parts = std::iter::successors(Some(declarator), |part| {
+            if part.kind().ends_with("parenthesized_declarator") {
+                part.named_child(0)
+            } else {
+                part.child_by_field_name("declarator")
+            }
+        });
+        parts.filter_map(|part| part.child_by_field_name("size")).try_for_each(|length| self.discard(length))
+    }
+
+    /// Looks at the attributes of a declaration, whose tokens end at `end`.
+    fn note_constructor(&mut self, node: Node<'_>, end: usize) {
+        let range = self.syntax.range(node).start..end;
+        if ["constructor", "destructor"].iter().any(|name| self.syntax.has_attribute(range.clone(), name)) {
+            self.linker.constructors.push(self.syntax.token(node).place);
+        }
     }
 
     /// What the name already means at file scope or, unless it is static, in another unit.
@@ -132,7 +168,7 @@ impl Compiler<'_> {
     /// A variable from a header that was not read.
     pub(super) fn undeclared_global(&mut self, name: &str) -> Symbol {
         self.linked(name, false).unwrap_or_else(|| {
-            let ty = self.named_type("unknown");
+            let ty = self.unknown_type();
             let symbol = Symbol::Memory(Storage::Global(self.add_global(name, ty, false)));
             self.linker.externals.insert(name.into(), symbol);
             symbol
@@ -219,6 +255,9 @@ impl Compiler<'_> {
             return Err(self.unreadable(node));
         };
         self.old_style_parameters(node, &mut declared)?;
+        declared.ty =
+            self.make(Kind::Function(result, declared.parameters.iter().map(|&(_, ty)| ty).collect()));
+        self.note_constructor(node, self.syntax.range(block).start);
         let span = self.syntax.span(name);
         let id = self.declare_function(self.text(name), span, declared.ty, specifiers.is_static);
         let known = self.linker.code.function(id);
@@ -245,7 +284,8 @@ impl Compiler<'_> {
             this.statement(block, false);
         });
         let function = &mut self.linker.code.functions[id.0 as usize];
-        (function.span, function.body) = (span, Some(std::mem::take(&mut self.body).finish()));
+        (function.span, function.body) =
+            (span, Some(std::mem::take(&mut self.body).finish(self.syntax.last_token(block).place)));
         Ok(())
     }
 

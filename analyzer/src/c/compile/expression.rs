@@ -1,15 +1,14 @@
-//! Names, literals, members and casts, and the reads and writes of the objects that they name.
+//! Names, members and conversions.
 
 use tree_sitter::Node;
 
 use super::{Compiler, Object, Symbol, Term, Value, bare};
 use crate::c::arithmetic::{Binary, Int};
-use crate::c::code::{Access, Call, Op, Operand, Storage, Style, order};
+use crate::c::code::{Call, Op, Operand, Storage};
 use crate::c::library::Library;
-use crate::c::read::{Class, children, literal};
-use crate::c::spelling::{Form, Operation};
+use crate::c::read::{Class, children};
 use crate::c::types::{Field, Kind, RecordId, Type};
-use crate::source::{Error, Span};
+use crate::source::Error;
 
 impl Compiler<'_> {
     pub(super) fn value(&mut self, node: Node<'_>) -> Result<Value, Error> {
@@ -52,27 +51,31 @@ impl Compiler<'_> {
                 let ty = self.type_of(self.child(node, "type")?)?;
                 self.converted(self.child(node, "value")?, ty)?
             }
-            "sizeof_expression" => {
-                let ty = self.type_of(node.named_child(0).ok_or_else(|| self.unreadable(node))?)?;
-                let (size, alignment) = self.types().layout(ty);
-                let bytes = if self.text(node) == "sizeof" { size } else { alignment };
-                let value = self.integer(Operand::Constant(bytes as i64), self.types().word(false));
-                match self.kind(ty) {
-                    Kind::Array(_, None) => {
-                        self.unknown(Vec::new(), value.ty, "the size of a variable-length array")
-                    }
-                    _ => value,
-                }
-            }
+            "sizeof_expression" => self.size_or_alignment(node)?,
             _ => return Err(self.unreadable(node)),
         }))
+    }
+
+    fn size_or_alignment(&mut self, node: Node<'_>) -> Result<Value, Error> {
+        let operand = node.named_child(0).ok_or_else(|| self.unreadable(node))?;
+        let ty = self.type_of(operand)?;
+        self.evaluate_lengths(operand)?;
+        let ((size, alignment), is_size) = (self.types().layout(ty), self.text(node) == "sizeof");
+        let bytes = Operand::Constant(if is_size { size } else { alignment } as i64);
+        let value = self.integer(bytes, self.types().word(false));
+        let is_known = self.types().has_known_size(ty) && !matches!(self.kind(ty), Kind::Array(_, None));
+        Ok(if is_known || !is_size {
+            value
+        } else {
+            self.unknown(Vec::new(), value.ty, "the size of an array whose length is no known constant")
+        })
     }
 
     fn leaf(&mut self, node: Node<'_>) -> Term {
         let text = self.text(node);
         let symbol = match self.syntax.token(node).class {
             Class::Number => return Term::Value(self.number(text)),
-            Class::Character => Symbol::Constant(literal::character(text)),
+            Class::Character => Symbol::Constant(self.character(text)),
             _ => match self.lookup(text) {
                 Some(symbol) => symbol,
                 None if text.contains(|letter: char| letter.is_ascii_lowercase()) => {
@@ -83,12 +86,15 @@ impl Compiler<'_> {
         };
         match symbol {
             Symbol::Constant(value) => {
-                let int = if i32::try_from(value).is_ok() { Int::INT } else { Int::WIDEST };
+                let int = [Int::INT, Int::UNSIGNED]
+                    .into_iter()
+                    .find(|int| int.wrap(value) == value)
+                    .unwrap_or(Int::WIDEST);
                 Term::Value(self.integer(Operand::Constant(value), int))
             }
             Symbol::Register(register, ty) => Term::Register(register, ty),
             Symbol::Memory(Storage::Local(_)) if self.body.is_startup => {
-                let ty = self.named_type("unknown");
+                let ty = self.unknown_type();
                 Term::Value(self.unknown(Vec::new(), ty, "a local in a static's initial value"))
             }
             Symbol::Memory(storage) => {
@@ -107,35 +113,6 @@ impl Compiler<'_> {
         }
     }
 
-    fn number(&mut self, text: &str) -> Value {
-        let Some(number) = literal::integer(text) else {
-            let ty = self.make(Kind::Float(8));
-            return self.unknown(Vec::new(), ty, "floating-point arithmetic");
-        };
-        let least = [32, self.types().word(true).bits, 64][number.longs.min(2)];
-        let candidates =
-            [32, 64].into_iter().flat_map(|bits| [true, false].map(|signed| Int { bits, signed }));
-        let allowed =
-            |int: &Int| if int.signed { !number.unsigned } else { number.unsigned || !number.decimal };
-        let fits =
-            |int: &Int| int.bits >= least && number.value >= 0 && int.wrap(number.value) == number.value;
-        let int = candidates.filter(allowed).find(fits).unwrap_or(Int { bits: 64, signed: false });
-        self.integer(Operand::Constant(number.value), int)
-    }
-
-    /// The bytes of a string literal and of those that follow it, with the final zero.
-    pub(super) fn string_bytes(&self, node: Node<'_>) -> Vec<u8> {
-        let tokens = &self.syntax.tokens[self.syntax.range(node).start..];
-        let strings = tokens.iter().take_while(|token| token.class == Class::String);
-        strings.flat_map(|token| literal::bytes(&token.text)).chain([0]).collect()
-    }
-
-    fn string(&mut self, node: Node<'_>) -> Term {
-        let element = self.make(Kind::Int(Int { bits: 8, signed: true }));
-        let ty = self.make(Kind::Array(element, Some(self.string_bytes(node).len() as u64)));
-        Term::Memory(Object::new(self.body.define(|to| Op::Text { to }), ty))
-    }
-
     fn member(&mut self, node: Node<'_>) -> Result<Term, Error> {
         let argument = self.child(node, "argument")?;
         let mut object = if self.text(self.child(node, "operator")?) == "->" {
@@ -148,7 +125,7 @@ impl Compiler<'_> {
             }
         };
         let name = self.text(self.child(node, "field")?);
-        let unknown = self.named_type("unknown");
+        let unknown = self.unknown_type();
         let record = self.types().record_of(object.ty).or(self.types().record_of(unknown));
         let record = record.ok_or_else(|| self.unreadable(node))?;
         // A struct from an unread header has whatever members are asked of it.
@@ -170,7 +147,7 @@ impl Compiler<'_> {
 
     pub(super) fn field(&mut self, object: Object, record: RecordId, index: u32) -> Object {
         let Field { mut ty, offset, bit_run, .. } = self.types().record(record).fields[index as usize];
-        ty.volatile |= object.ty.volatile;
+        ty = ty.qualified_like(object.ty.non_atomic());
         let address = match object.address {
             Operand::Constant(base) => Operand::Constant(base.wrapping_add(offset as i64)),
             base => self.body.define(|to| Op::Field { to, base, record, index }),
@@ -180,7 +157,7 @@ impl Compiler<'_> {
 
     /// What a pointer points to.
     pub(super) fn target(&mut self, pointer: Value) -> Object {
-        let ty = self.types().pointee(pointer.ty).unwrap_or_else(|| self.named_type("unknown"));
+        let ty = self.types().pointee(pointer.ty).unwrap_or_else(|| self.unknown_type());
         Object::new(pointer.operand, ty)
     }
 
@@ -217,94 +194,20 @@ impl Compiler<'_> {
         let parts = children(node);
         let (&controlling, arms) = parts.split_first().ok_or_else(|| self.unreadable(node))?;
         let wanted = self.type_of(controlling).map(|ty| self.decayed(ty).unqualified())?;
-        let mut chosen = None;
+        let (mut fitting, mut default) = (Vec::new(), None);
         for arm in arms.chunks_exact(2) {
             if self.text(arm[0]) == "default" {
-                chosen = chosen.or(Some(arm[1]));
+                default = Some(arm[1]);
             } else if self.type_of(arm[0])? == wanted {
-                return self.term(arm[1]);
+                fitting.push(arm[1]);
             }
         }
+        // Types of one width and sign, such as `long` and `long long`, are not told apart.
+        if fitting.iter().any(|&arm| self.syntax.spelling(arm) != self.syntax.spelling(fitting[0])) {
+            return Err(self.error(node, "several arms of this `_Generic` have the same representation"));
+        }
+        let chosen = fitting.pop().or(default);
         self.term(chosen.ok_or_else(|| self.error(node, "no arm of this `_Generic` fits"))?)
-    }
-
-    pub(super) fn access(&self, object: Object, span: Span) -> Access {
-        let style = match object.ty {
-            Type { atomic: true, .. } => Style::Atomic(Operand::Spelled(order::SEQ_CST, span)),
-            _ if object.marked => Style::Marked,
-            Type { volatile: true, .. } => Style::Volatile,
-            _ => Style::Plain,
-        };
-        Access { address: object.address, ty: object.ty, style, span }
-    }
-
-    pub(super) fn read(&mut self, term: Term, span: Span) -> Value {
-        let object = match term {
-            Term::Value(value) => return value,
-            Term::Register(register, ty) => {
-                return Value { operand: Operand::Register(register), ty: ty.unqualified() };
-            }
-            Term::Memory(object) => object,
-        };
-        let (base, ty) = (object.address, object.ty);
-        match self.kind(ty) {
-            Kind::Array(element, _) => {
-                let is_constant = matches!(base, Operand::Constant(_));
-                let operand =
-                    if is_constant { base } else { self.body.define(|to| Op::Decay { to, base, element }) };
-                Value { operand, ty: self.decayed(ty) }
-            }
-            Kind::Record(_) if !ty.atomic => Value { operand: base, ty },
-            Kind::Void => self.void(),
-            _ => {
-                let access = self.access(object, span);
-                let loaded = self.body.define(|to| Op::Load { to, access });
-                self.value_of_cell(loaded, ty, span)
-            }
-        }
-    }
-
-    /// Writes a value that already has the object's type.
-    pub(super) fn write(&mut self, term: Term, value: Value, span: Span) -> Result<(), Error> {
-        match term {
-            Term::Register(to, _) => self.body.push(Op::Copy { to, from: value.operand }),
-            Term::Memory(object) => self.store(object, value, span),
-            Term::Value(_) => {
-                return Err(Error::at(span, "this cannot be assigned to: is a macro undefined?"));
-            }
-        }
-        Ok(())
-    }
-
-    pub(super) fn store(&mut self, object: Object, value: Value, span: Span) {
-        if self.types().is_aggregate(object.ty) && !object.ty.atomic {
-            self.copy(object, Some(Object::new(value.operand, value.ty)), span);
-        } else {
-            let (access, value) = (self.access(object, span), self.cell_of_value(value, span));
-            self.body.push(Op::Store { access, value });
-            self.rewrite_neighbors(object, span);
-        }
-    }
-
-    /// A write to a bit-field also writes back the others of its memory location.
-    fn rewrite_neighbors(&mut self, object: Object, span: Span) {
-        let Some((address, id, own)) = object.bit_field else { return };
-        let record = self.types().record(id);
-        let is_neighbor = |&index: &u32| {
-            !record.is_union
-                && index != own
-                && record.fields[index as usize].bit_run == record.fields[own as usize].bit_run
-        };
-        let neighbors: Vec<_> = (0..record.fields.len() as u32).filter(is_neighbor).collect();
-        for index in neighbors {
-            let neighbor = self.field(Object { address, ..object }, id, index);
-            self.copy(neighbor, Some(neighbor), span);
-        }
-    }
-
-    /// Gives a new object its first value, which is never an atomic write.
-    pub(super) fn fill(&mut self, object: Object, value: Value, span: Span) {
-        self.store(Object { ty: object.ty.unqualified(), bit_field: None, ..object }, value, span);
     }
 
     pub(super) fn convert(&mut self, value: Value, ty: Type) -> Value {
@@ -323,6 +226,10 @@ impl Compiler<'_> {
                 Operand::Constant(constant) => Operand::Constant(int.wrap(constant)),
                 _ => self.body.define(|to| Op::Convert { to, from, int }),
             },
+            // Every integer type holds these.
+            (Kind::Int(_), Kind::Opaque(_)) if !matches!(from, Operand::Constant(0..=127)) => {
+                self.estimate_if_undeclared(value, ty).operand
+            }
             (_, Kind::Pointer(_)) => {
                 // What an allocation is converted to tells what it allocates.
                 self.allocation(from).into_iter().for_each(|call| call.result = ty);
@@ -336,12 +243,20 @@ impl Compiler<'_> {
         Value { operand, ty }
     }
 
+    /// The value, as an estimate if it rests on the width and sign of a type that is not declared.
+    pub(super) fn estimate_if_undeclared(&mut self, value: Value, ty: Type) -> Value {
+        if !matches!(self.kind(ty), Kind::Opaque(_)) || ty.unqualified() == self.unknown_type() {
+            return value;
+        }
+        self.estimate(value, format!("a number of the undeclared type `{}`", self.types().name(ty)))
+    }
+
     /// The call of `malloc` or its kin that has just given this pointer.
     fn allocation(&mut self, pointer: Operand) -> Option<&mut Call> {
         let Op::Call(call) = self.body.ops.last_mut()? else { return None };
         let Operand::Function(id) = call.callee else { return None };
         let allocates =
-            matches!(self.linker.code.function(id).library?, Library::Allocate { .. } | Library::Reallocate);
+            matches!(self.linker.code.function(id).library?, Library::Allocate | Library::Reallocate);
         (allocates && pointer == Operand::Register(call.to)).then_some(call)
     }
 
@@ -349,27 +264,6 @@ impl Compiler<'_> {
     pub(super) fn name_allocation(&mut self, pointer: Operand, name: impl FnOnce(&Self) -> String) {
         if let Some(span) = self.allocation(pointer).map(|call| call.span) {
             self.linker.code.phrases.insert(span, name(self));
-        }
-    }
-
-    /// Whether `__atomic_load_n` and its kin can take the object's address.
-    pub(super) fn can_be_atomic(&self, object: Object) -> bool {
-        self.types().is_integer_or_pointer(object.ty) && object.bit_field.is_none()
-    }
-
-    pub(super) fn fits_register(&self, ty: Type) -> bool {
-        self.types().is_integer_or_pointer(ty)
-            && self.types().size(ty) * 8 <= self.types().word(true).bits.into()
-    }
-
-    /// Records how the read `whole` of the object `named` is written.
-    pub(super) fn note_read(&mut self, whole: Node<'_>, named: Node<'_>, object: Object) {
-        if self.can_be_atomic(object)
-            && let (Some(span), Some(text)) = (self.syntax.editable(whole), self.syntax.editable(named))
-        {
-            let form = Form::Read { object: text, atomic: object.ty.atomic };
-            let operation = Operation { form, yields: true, yields_read: self.fits_register(object.ty) };
-            self.linker.spellings.operations.insert(span, operation);
         }
     }
 }

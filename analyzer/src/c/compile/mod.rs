@@ -9,6 +9,9 @@ mod builder;
 mod call;
 mod declaration;
 mod expression;
+mod initializer;
+mod literal;
+mod object;
 mod operator;
 mod statement;
 mod type_name;
@@ -19,6 +22,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use tree_sitter::Node;
 
 use self::builder::Builder;
+use super::architecture::Architecture;
 use super::arithmetic::Int;
 use super::code::{Code, Function, FunctionId, Op, Operand, Register, Storage};
 use super::read::{BUILT_IN, Preprocessed, Syntax};
@@ -38,6 +42,8 @@ pub struct Linker {
     opaque: FxHashMap<Rc<str>, RecordId>,
     /// Structs and unions by the place of their definition, and how many came before them there.
     definitions: FxHashMap<(Span, usize), RecordId>,
+    /// The declarations of functions that run before or after `main` without a call.
+    constructors: Vec<Span>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -95,8 +101,8 @@ struct Compiler<'a> {
     /// The file that was named, as opposed to the headers that it includes.
     file: FileId,
     assertions_are_off: bool,
+    /// A tag is bound together with its keyword, as in `struct node`.
     scopes: Vec<FxHashMap<Rc<str>, Symbol>>,
-    tags: FxHashMap<Rc<str>, RecordId>,
     definitions_at: FxHashMap<Span, usize>,
     /// The static functions of the named file that nothing has called yet.
     uncalled: FxHashSet<FunctionId>,
@@ -107,8 +113,8 @@ struct Compiler<'a> {
 }
 
 impl Linker {
-    pub fn new(pointer_bytes: u8) -> Self {
-        let mut types = Types::new(pointer_bytes);
+    pub fn new(architecture: Architecture) -> Self {
+        let mut types = Types::new(architecture);
         let startup = Function {
             name: String::new(),
             span: Span::new(BUILT_IN, 0..0),
@@ -118,10 +124,10 @@ impl Linker {
             exported: false,
             address_taken: false,
         };
-        let (globals, skipped, phrases) = Default::default();
-        let code = Code { types, functions: vec![startup], globals, skipped, phrases };
-        let (spellings, startup, externals, tags, opaque, definitions) = Default::default();
-        Self { code, spellings, startup, externals, tags, opaque, definitions }
+        let (globals, texts, skipped, phrases) = Default::default();
+        let code = Code { types, functions: vec![startup], globals, texts, skipped, phrases };
+        let (spellings, startup, externals, tags, opaque, definitions, constructors) = Default::default();
+        Self { code, spellings, startup, externals, tags, opaque, definitions, constructors }
     }
 
     /// Adds a unit. All the functions of a header that is a unit itself can be called from outside.
@@ -130,14 +136,13 @@ impl Linker {
         self.code.skipped.append(&mut unit.skipped);
         self.spellings.stdatomic.append(&mut unit.stdatomic);
         let first_function = self.code.functions.len();
-        let (tags, definitions_at, uncalled, called, body) = Default::default();
+        let (definitions_at, uncalled, called, body) = Default::default();
         let mut compiler = Compiler {
             linker: self,
             syntax: &syntax,
             file,
             assertions_are_off: unit.assertions_are_off,
             scopes: vec![FxHashMap::default()],
-            tags,
             definitions_at,
             uncalled,
             called,
@@ -166,7 +171,13 @@ impl Linker {
     }
 
     pub fn finish(mut self) -> (Code, Spellings) {
-        self.code.functions[0].body = Some(self.startup.finish());
+        self.code.functions[0].body = Some(self.startup.finish(self.code.functions[0].span));
+        // In a library they are entry points.
+        if self.code.main().is_some() {
+            let reason = "the call that a `constructor` or `destructor` attribute makes is not followed";
+            let skipped = |span| Skipped { span, reason: reason.into(), operation: false };
+            self.code.skipped.extend(self.constructors.into_iter().map(skipped));
+        }
         (self.code, self.spellings)
     }
 }
@@ -242,6 +253,12 @@ impl<'a> Compiler<'a> {
 
     fn unknown(&mut self, from: Vec<Operand>, ty: Type, what: impl Into<Box<str>>) -> Value {
         Value { operand: self.body.define(|to| Op::Unknown { to, from, what: what.into() }), ty }
+    }
+
+    /// The value, as one on which a running program may decide nothing.
+    fn estimate(&mut self, value: Value, what: impl Into<Box<str>>) -> Value {
+        let operand = self.body.define(|to| Op::Estimate { to, from: value.operand, what: what.into() });
+        Value { operand, ..value }
     }
 
     /// The entries for syntax that could not be compiled: one for the whole, and one for each atomic

@@ -61,7 +61,13 @@ impl Compiler<'_> {
                 let (a, b) = (self.integer_type(left.ty), self.integer_type(right.ty));
                 let int = if operator.shifts() { a.promoted() } else { a.common(b) };
                 let result = self.compute(operator, left.operand, right.operand, int);
-                self.integer(result, if operator.compares() { Int::INT } else { int })
+                let result = self.integer(result, if operator.compares() { Int::INT } else { int });
+                if matches!(operator, Binary::Equal | Binary::NotEqual) {
+                    return result;
+                }
+                [left.ty, right.ty]
+                    .into_iter()
+                    .fold(result, |result, ty| self.estimate_if_undeclared(result, ty))
             }
         }
     }
@@ -194,6 +200,21 @@ impl Compiler<'_> {
 
     /// A compound assignment to an `_Atomic` object. Gives the old value.
     fn update(&mut self, object: Object, operator: Binary, operand: Value, span: Span) -> Value {
+        // The update computes in the object's type, where C widens first.
+        let (own, other) = (self.integer_type(object.ty), self.integer_type(operand.ty));
+        let is_bit = other == Int::BOOL || matches!(operand.operand, Operand::Constant(0 | 1));
+        let is_exact = match operator {
+            Binary::Divide | Binary::Remainder => {
+                own.holds(other) || matches!(operand.operand, Operand::Constant(it) if own.wrap(it) == it)
+            }
+            Binary::And | Binary::Or | Binary::Xor if is_bit => true,
+            _ => own != Int::BOOL,
+        };
+        let operand = if is_exact {
+            operand
+        } else {
+            self.estimate(operand, "this operator on an atomic of a narrower type")
+        };
         let (access, value) = (self.access(object, span), self.scaled(object.ty, operand));
         let old = self.body.define(|to| Op::Update { to, access, operator: Some(operator), value });
         Value { operand: old, ty: object.ty.unqualified() }

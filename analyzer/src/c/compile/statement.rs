@@ -5,8 +5,8 @@ use tree_sitter::Node;
 use super::builder::Case;
 use super::{Compiler, Value, bare};
 use crate::c::arithmetic::{Binary, Int};
-use crate::c::code::{CountedLoop, Label, Op, Operand};
-use crate::c::read::{Token, children};
+use crate::c::code::{Label, Op, Operand};
+use crate::c::read::children;
 use crate::flow::Skipped;
 use crate::remedy::Place;
 use crate::source::{Error, Span};
@@ -50,7 +50,7 @@ impl Compiler<'_> {
         // The locals of a function's own block end when it returns.
         let is_body = || node.parent().is_some_and(|parent| parent.kind() == "function_definition");
         if is_block && !locals.is_empty() && !is_body() {
-            self.body.push(Op::Expire(locals));
+            self.body.push(Op::Expire(locals, self.syntax.last_token(node).place));
         }
     }
 
@@ -195,24 +195,7 @@ impl Compiler<'_> {
             None => self.body.push(Op::Jump(head)),
         }
         self.body.push(Op::Label(exit));
-        let counted = self.counting(node, body).map(|header| CountedLoop { labels: head..exit, header });
-        self.body.counted_loops.extend(counted);
         Ok(())
-    }
-
-    /// The header of a `for` loop without its counter's name or type, if nothing leaves the loop early.
-    fn counting(&self, node: Node<'_>, body: Node<'_>) -> Option<String> {
-        let tokens = |node| &self.syntax.tokens[self.syntax.range(node)];
-        let (condition, update) =
-            (node.child_by_field_name("condition")?, node.child_by_field_name("update")?);
-        let counter = tokens(update).iter().find(|token| token.is_word())?;
-        let first =
-            tokens(node.child_by_field_name("initializer")?).iter().skip_while(|token| !token.is("="));
-        let header = first.chain(tokens(condition)).chain(tokens(update));
-        let leaves = |token: &Token| matches!(&*token.text, "break" | "continue" | "goto");
-        let words =
-            header.filter(|token| token.text != counter.text && !token.is(";")).map(|token| &*token.text);
-        (!tokens(body).iter().any(leaves)).then(|| words.collect::<Vec<_>>().join(" "))
     }
 
     fn switch(&mut self, node: Node<'_>) -> Result<(), Error> {

@@ -6,7 +6,7 @@ use super::{Compiler, Symbol};
 use crate::c::arithmetic::Int;
 use crate::c::code::Operand;
 use crate::c::read::{Token, children, closing, fields, is_type_keyword};
-use crate::c::types::{Field, Kind, RecordId, Type};
+use crate::c::types::{Field, Kind, RecordId, Type, UNKNOWN_LENGTH};
 use crate::source::Error;
 
 pub struct Specifiers {
@@ -15,8 +15,6 @@ pub struct Specifiers {
     pub is_static: bool,
     pub is_extern: bool,
     pub thread_local: bool,
-    /// Whether it has GCC's `cleanup` attribute, a call that the source does not show.
-    pub has_cleanup: bool,
 }
 
 pub struct Declared<'t> {
@@ -41,6 +39,7 @@ fn outer_words(tokens: &[Token]) -> Vec<&str> {
 fn qualified(mut ty: Type, words: &[&str]) -> Type {
     ty.atomic |= words.contains(&"_Atomic");
     ty.volatile |= words.iter().any(|word| word.trim_matches('_') == "volatile");
+    ty.constant |= words.iter().any(|word| word.trim_matches('_') == "const");
     ty
 }
 
@@ -76,7 +75,6 @@ impl Compiler<'_> {
             thread_local: words
                 .iter()
                 .any(|word| matches!(*word, "_Thread_local" | "thread_local" | "__thread")),
-            has_cleanup: tokens.iter().any(|token| token.text.trim_matches('_') == "cleanup"),
         })
     }
 
@@ -104,6 +102,9 @@ impl Compiler<'_> {
 
     fn basic(&mut self, words: &[&str]) -> Type {
         let has = |word| words.contains(&word);
+        if has("char") && !["signed", "__signed__", "unsigned"].into_iter().any(has) {
+            return self.types().character;
+        }
         let longs = words.iter().filter(|word| **word == "long").count();
         let int = |bits| Kind::Int(Int { bits, signed: !has("unsigned") });
         self.make(match longs {
@@ -129,6 +130,11 @@ impl Compiler<'_> {
         self.make(Kind::Opaque(id))
     }
 
+    /// The type of what an unread header declares.
+    pub(super) fn unknown_type(&mut self) -> Type {
+        self.named_type("unknown")
+    }
+
     pub(super) fn tagged_type(&mut self, node: Node<'_>) -> Result<Type, Error> {
         if node.kind() == "enum_specifier" { self.enumeration(node) } else { self.record(node) }
     }
@@ -136,12 +142,7 @@ impl Compiler<'_> {
     fn record(&mut self, node: Node<'_>) -> Result<Type, Error> {
         let is_union = node.kind() == "union_specifier";
         let tag = node.child_by_field_name("name").map(|name| self.text(name));
-        let by_tag = tag.map(|tag| {
-            let types = &mut self.linker.code.types;
-            let shared =
-                self.linker.tags.entry(tag.into()).or_insert_with(|| types.add_record(tag, is_union));
-            *self.tags.entry(tag.into()).or_insert(*shared)
-        });
+        let by_tag = tag.map(|tag| self.record_with_tag(tag, is_union));
         let Some(body) = node.child_by_field_name("body") else {
             return Ok(self.make(Kind::Record(by_tag.ok_or_else(|| self.unreadable(node))?)));
         };
@@ -154,12 +155,32 @@ impl Compiler<'_> {
             _ => self.linker.code.types.add_record(tag.unwrap_or(""), is_union),
         };
         self.linker.definitions.insert((place, earlier), id);
-        self.tags.extend(tag.map(|tag| (tag.into(), id)));
+        if let Some(tag) = tag {
+            self.bind_record(tag, id);
+        }
         let members = self.members(body, id)?;
         if !self.types().record(id).is_defined {
             self.linker.code.types.define(id, members);
         }
         Ok(self.make(Kind::Record(id)))
+    }
+
+    /// The struct or union that a tag stands for here. One that is not in scope is that of the other units.
+    fn record_with_tag(&mut self, tag: &str, is_union: bool) -> RecordId {
+        if let Some(Symbol::Type(ty)) = self.lookup(&format!("struct {tag}"))
+            && let Some(id) = self.types().record_of(ty)
+        {
+            return id;
+        }
+        let types = &mut self.linker.code.types;
+        let id = *self.linker.tags.entry(tag.into()).or_insert_with(|| types.add_record(tag, is_union));
+        self.bind_record(tag, id);
+        id
+    }
+
+    fn bind_record(&mut self, tag: &str, id: RecordId) {
+        let ty = self.make(Kind::Record(id));
+        self.bind(&format!("struct {tag}"), Symbol::Type(ty));
     }
 
     /// Whether this body completes the record of the same tag, or repeats its definition in another file.
@@ -190,7 +211,9 @@ impl Compiler<'_> {
                 self.name_record(base, name);
                 let clause = declarator.next_named_sibling().filter(|next| next.kind() == "bitfield_clause");
                 let width = clause.and_then(|clause| self.constant(clause.named_child(0)?));
-                if let (Some(bits @ 1..=64), Some(int)) = (width, self.types().int(ty)) {
+                if let (Some(bits @ 1..=64), Some(int)) =
+                    (width, self.types().int(ty).filter(|&int| int != Int::BOOL))
+                {
                     ty = self.make(Kind::Int(Int { bits: bits as u8, ..int })).qualified_like(ty);
                 }
                 run += usize::from(clause.is_none() || width == Some(0));
@@ -210,19 +233,34 @@ impl Compiler<'_> {
         }
     }
 
+    /// As with GCC, the type is unsigned unless a value is negative.
     fn enumeration(&mut self, node: Node<'_>) -> Result<Type, Error> {
-        let mut next = Some(0);
-        for enumerator in node.child_by_field_name("body").map(children).unwrap_or_default() {
+        let tag = node.child_by_field_name("name").map(|name| format!("enum {}", self.text(name)));
+        let Some(body) = node.child_by_field_name("body") else {
+            return Ok(match tag.and_then(|tag| self.lookup(&tag)) {
+                Some(Symbol::Type(ty)) => ty,
+                _ => self.make(Kind::Int(Int::INT)),
+            });
+        };
+        let (mut next, mut values) = (Some(0), Vec::new());
+        for enumerator in children(body) {
             if let Some(value) = enumerator.child_by_field_name("value") {
                 next = self.constant(value);
             }
             // One that rests on an unread header stays undeclared, and so has an unknown value.
             if let Some(value) = next {
                 self.bind(self.text(enumerator), Symbol::Constant(value));
+                values.push(value);
                 next = value.checked_add(1);
             }
         }
-        Ok(self.make(Kind::Int(Int::INT)))
+        let narrow = Int { bits: 32, signed: values.iter().any(|&value| value < 0) };
+        let fits = values.iter().all(|&value| narrow.wrap(value) == value);
+        let ty = self.make(Kind::Int(if fits { narrow } else { Int { bits: 64, ..narrow } }));
+        if let Some(tag) = tag {
+            self.bind(&tag, Symbol::Type(ty));
+        }
+        Ok(ty)
     }
 
     pub(super) fn constant(&mut self, node: Node<'_>) -> Option<i64> {
@@ -247,8 +285,12 @@ impl Compiler<'_> {
                     qualified(self.make(Kind::Pointer(declared.ty)), &outer_words(after))
                 }
                 "array_declarator" => {
-                    let length = node.child_by_field_name("size").and_then(|size| self.constant(size));
-                    self.make(Kind::Array(declared.ty, length.and_then(|length| length.try_into().ok())))
+                    let length = node.child_by_field_name("size").map(|size| {
+                        self.constant(size)
+                            .and_then(|length| length.try_into().ok())
+                            .unwrap_or(UNKNOWN_LENGTH)
+                    });
+                    self.make(Kind::Array(declared.ty, length))
                 }
                 "function_declarator" => {
                     declared.parameters = self.parameters(self.child(node, "parameters")?)?;

@@ -118,7 +118,11 @@ impl Walk<'_, '_> {
             None if is_followed => Value::default(),
             None => Value { reads: smallvec![read], form: Form::Masked(-1), ..Value::default() },
         };
-        if value.known == Known::Any && self.code.types.pointee(ty).is_some() {
+        if value.known == Known::Any
+            && let Some(handles) = self.handles_around(cell)
+        {
+            value.known = Known::HandleIn(handles);
+        } else if value.known == Known::Any && self.code.types.pointee(ty).is_some() {
             value.known = Value::pointer(self.cells.pointee(cell)).known;
         }
         value

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cells::{CellId, Cells};
-use super::walk::{Block, EXIT, Event, OldStyle};
+use super::walk::{Block, EXIT, Event, OldStyle, Point};
 use crate::flow::{Access, LocationId, Node, NodeId, Program, Reads, Step, Stored, ThreadId};
 
 /// One thread after its walk.
@@ -25,6 +25,20 @@ impl Walked {
             }
         }
         Self { blocks, order, spawned: Vec::new() }
+    }
+
+    /// Joins a spawn's threads at the start of the blocks at this point.
+    pub fn join_at(&mut self, point: Point, spawn: ThreadId) {
+        for block in self.blocks.iter_mut().filter(|block| block.point() == point) {
+            let join = Event {
+                id: NodeId(u32::MAX),
+                step: Step::Join(spawn),
+                cell: None,
+                loops: block.loops,
+                old_style: None,
+            };
+            block.events.insert(0, join);
+        }
     }
 
     pub fn reached(&self) -> impl Iterator<Item = &Block> {

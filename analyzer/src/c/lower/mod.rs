@@ -6,10 +6,15 @@
 mod access;
 mod call;
 mod cells;
+mod count;
 mod graph;
 mod operation;
 mod runtime;
+mod sum;
 mod summary;
+mod tally;
+mod threads;
+mod unseen;
 mod value;
 mod walk;
 
@@ -20,9 +25,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::cells::Cells;
 use self::graph::{Builder, Walked};
 use self::summary::Summaries;
+use self::threads::Spawned;
 use self::value::Value;
 pub use self::walk::OldStyle;
-use self::walk::{Event, Spawned, Walk};
+use self::walk::Walk;
 use super::code::{Code, FunctionId};
 use crate::flow::{NodeId, Program, Step, Thread, ThreadId};
 use crate::source::Span;
@@ -112,21 +118,14 @@ impl Lowering<'_> {
             let walk =
                 Walk::run(self.code, self.summaries, &mut self.cells, limits, &self.starts[number].functions);
             if walk.cells.escapes() == escapes {
-                break (walk.blocks, walk.spawned, walk.joined, walk.contexts);
+                let joined = tally::complete_joins(&walk);
+                break (walk.blocks, walk.spawned, joined, walk.contexts);
             }
         };
         let mut thread = Walked::new(blocks);
         self.entered.extend(contexts.iter().map(|context| context.function));
-        for (context, start, spawn) in joined {
-            for block in
-                thread.blocks.iter_mut().filter(|block| (block.context, block.start) == (context, start))
-            {
-                let step = Step::Join(ThreadId(spawn as u32));
-                block.events.insert(
-                    0,
-                    Event { id: NodeId(u32::MAX), step, cell: None, loops: block.loops, old_style: None },
-                );
-            }
+        for (point, spawn) in joined {
+            thread.join_at(point, ThreadId(spawn as u32));
         }
         let passed_over: BTreeSet<_> =
             thread.reached().flat_map(|block| &block.passed_over).copied().collect();
@@ -135,7 +134,7 @@ impl Lowering<'_> {
                 self.add_entry_point(id);
             }
         }
-        thread.spawned = spawned.into_iter().map(|(_, spawned)| self.add_spawned(number, spawned)).collect();
+        thread.spawned = spawned.into_iter().map(|spawned| self.add_spawned(number, spawned)).collect();
         thread
     }
 
@@ -161,8 +160,12 @@ impl Lowering<'_> {
     }
 
     fn finish(mut self, threads: &[Walked]) -> Lowered {
-        let mut program =
-            Program { open: self.open, skipped: self.code.skipped.clone(), ..Program::default() };
+        let mut program = Program {
+            open: self.open,
+            mixes_accesses: true,
+            skipped: self.code.skipped.clone(),
+            ..Program::default()
+        };
         let mut builder = Builder::new(&mut program, &mut self.cells, threads);
         let entries: Vec<_> =
             threads.iter().zip(0..).map(|(thread, id)| builder.add(ThreadId(id), thread)).collect();

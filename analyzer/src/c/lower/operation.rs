@@ -1,6 +1,6 @@
 //! The operations after which a block goes on, and the values that they compute.
 
-use super::cells::{Cell, CellId};
+use super::cells::Cell;
 use super::value::{Form, Known, Value, union};
 use super::walk::{Frame, Walk};
 use crate::c::arithmetic::Binary;
@@ -16,7 +16,7 @@ impl Walk<'_, '_> {
                 let mut events = self.assumptions(frame, &frame.get(value), Test::Any);
                 frame.result.events.append(&mut events);
             }
-            Op::Expire(_) => {}
+            Op::Expire(ref slots, end) => self.expire(frame, slots.clone(), end),
             Op::Declare(slot) => {
                 let local = self.cells.of(Cell::Local(function, slot));
                 frame.memory.forget(|cell| self.cells.root(cell) == local);
@@ -45,15 +45,11 @@ impl Walk<'_, '_> {
     }
 
     fn computed(&mut self, frame: &Frame, op: &Op, function: FunctionId) -> Value {
-        let moved = |base: Value, cell: Option<CellId>| {
-            let known = cell.map_or(Known::Any, |cell| Known::Pointer { cell, fresh: base.fresh() });
-            Value { known, form: Form::Unknown, splits: false, ..base }
-        };
         match *op {
             Op::Copy { to, from: Operand::Constant(value) } if self.summaries.is_flag(function, to) => {
                 Value::outcome(value)
             }
-            Op::Copy { from, .. } => frame.get(from),
+            Op::Copy { from, .. } | Op::Estimate { from, .. } => frame.get(from),
             Op::Convert { from, int, .. } => frame.get(from).converted(int),
             Op::Binary { operator, left, right, int, .. } => {
                 let (a, b) = (frame.get(left), frame.get(right));
@@ -67,7 +63,7 @@ impl Walk<'_, '_> {
                     return result;
                 };
                 let cell = pointer.cell().map(|cell| self.cells.offset(cell, None, 1));
-                Value { known: moved(pointer, cell).known, ..result }
+                Value { known: pointer.moved(cell).known, ..result }
             }
             Op::Zero { from, .. } => Value { reads: frame.get(from).sources(), ..Value::of(Known::Int(0)) },
             Op::Address { of: Storage::Global(index), .. } => {
@@ -80,17 +76,17 @@ impl Walk<'_, '_> {
             Op::Field { base, record, index, .. } => {
                 let base = frame.get(base);
                 let cell = self.cells.field(base.cell(), record, index);
-                moved(base, Some(cell))
+                base.moved(Some(cell))
             }
             Op::Decay { base, element, .. } => {
                 let base = frame.get(base);
                 let cell = base.cell().map(|array| self.cells.first_element(array, element));
-                moved(base, cell)
+                base.moved(cell)
             }
             Op::Offset { base, index, stride, .. } => {
                 let (base, index) = (frame.get(base), frame.get(index));
                 let cell = base.cell().map(|cell| self.cells.offset(cell, index.constant(), stride));
-                Value { offsets: union(&base.offsets, &index.sources()), ..moved(base, cell) }
+                Value { offsets: union(&base.offsets, &index.sources()), ..base.moved(cell) }
             }
             _ => {
                 let reads = op

@@ -1,17 +1,17 @@
-//! The steps of the C library's functions: allocation, threads and locks.
+//! The steps of the C library's functions: allocation, locks, and the accesses through their arguments.
 
 use super::access::UNPLACED;
 use super::cells::{Cell, CellId};
 use super::value::{Known, Value};
-use super::walk::{EXIT, Edge, Event, Frame, Spawned, Walk};
-use crate::c::code::{Call, CountedLoop};
-use crate::c::library::Library;
+use super::walk::{EXIT, Edge, Event, Frame, Walk};
+use crate::c::code::Call;
+use crate::c::library::{Gives, Library};
 use crate::c::pointers::{Use, uses};
-use crate::c::types::{Kind, Type};
+use crate::c::types::Kind;
 use crate::event::{Ordering, Site};
-use crate::flow::{Access, AccessKind, Step, ThreadId};
+use crate::flow::{Access, AccessKind, Step};
 
-impl<'a> Walk<'a, '_> {
+impl Walk<'_, '_> {
     pub fn library_call(
         &mut self,
         frame: &mut Frame,
@@ -28,13 +28,14 @@ impl<'a> Walk<'a, '_> {
         if matches!(library, Library::ConditionWait { .. } | Library::SemaphoreWait) {
             frame.result.blocking.push(call.span);
         }
+        let status = if self.summaries.locks_may_fail { Value::default() } else { zero.clone() };
         let delivered = self.use_arguments(frame, call, name);
         let mut on = |position, steps: &[Step]| self.synchronize(frame, call, position, steps);
         let (result, events) = match library {
-            Library::Lock { shared } => (zero, on(0, &[lock(shared)])),
-            Library::Unlock => (zero, on(0, &[unlock])),
+            Library::Lock { shared } => (status, on(0, &[lock(shared)])),
+            Library::Unlock => (status, on(0, &[unlock])),
             Library::ConditionWait { timed } => (
-                if timed { Value::default() } else { zero },
+                if timed { Value::default() } else { status },
                 on(1, &[unlock, Step::Opaque(call.span), lock(false)]),
             ),
             Library::BarrierWait => (Value::default(), on(0, &[signal, wait])),
@@ -52,7 +53,11 @@ impl<'a> Walk<'a, '_> {
                 }
                 (zero, events)
             }
-            Library::Allocate { .. } => self.allocate(frame, call),
+            Library::Allocate | Library::Text(Gives::Duplicate) => self.allocate(frame, call),
+            Library::Text(Gives::Position) => {
+                let cell = argument(0).cell().map(|cell| self.cells.offset(cell, None, 1));
+                (argument(0).moved(cell), Vec::new())
+            }
             Library::Reallocate => {
                 let freed = self.bulk(frame, call, 0, AccessKind::Free);
                 let (pointer, filled) = self.allocate(frame, call);
@@ -67,8 +72,12 @@ impl<'a> Walk<'a, '_> {
             Library::Join => (zero, self.join(frame, [0, 1].map(argument))),
             Library::Finish => return frame.result.edges.push(Edge { events: Vec::new(), to: EXIT }),
             Library::Exit | Library::Abort => return,
-            Library::Prepare { .. } | Library::ConditionSignal { .. } => (zero, Vec::new()),
-            Library::Nothing => {
+            // A semaphore's first count is as good as that many posts.
+            Library::Prepare if name == "sem_init" && argument(2).constant() != Some(0) => {
+                (zero, on(0, &[signal]))
+            }
+            Library::Prepare | Library::ConditionSignal { .. } => (zero, Vec::new()),
+            Library::Nothing | Library::Print | Library::Text(_) => {
                 arguments.iter().for_each(|argument| frame.steer(argument));
                 (Value::default(), Vec::new())
             }
@@ -119,16 +128,11 @@ impl<'a> Walk<'a, '_> {
     /// The cell, and the objects inside it that are known by types of their own.
     fn with_members(&mut self, cell: CellId) -> Vec<CellId> {
         let (types, mut all, mut next) = (&self.code.types, vec![cell], 0);
-        let element = |ty| {
-            std::iter::successors(Some(ty), |&ty: &Type| match types.kind(ty) {
-                Kind::Array(element, _) => Some(*element),
-                _ => None,
-            })
-        };
         while let Some(&outer) = all.get(next) {
             next += 1;
             for field in self.cells.record(outer).map_or(&[][..], |record| &types.record(record).fields) {
-                if let Some(&Kind::Record(inner)) = element(field.ty).last().map(|ty| types.kind(ty)) {
+                if let Some(&Kind::Record(inner)) = types.dimensions(field.ty).last().map(|ty| types.kind(ty))
+                {
                     let inner = self.cells.of(Cell::Object(inner));
                     all.extend(Some(inner).filter(|inner| !all.contains(inner)));
                 }
@@ -138,7 +142,7 @@ impl<'a> Walk<'a, '_> {
     }
 
     /// Plain accesses to all that an argument points to.
-    fn bulk(&mut self, frame: &mut Frame, call: &Call, position: usize, kind: AccessKind) -> Vec<Event> {
+    pub fn bulk(&mut self, frame: &mut Frame, call: &Call, position: usize, kind: AccessKind) -> Vec<Event> {
         let (pointer, cell) = self.pointed(frame, call, position);
         let is_new = pointer.fresh().is_some_and(|fresh| frame.memory.unpublished.contains(&fresh));
         if self.cells.is_followed(cell) {
@@ -146,16 +150,17 @@ impl<'a> Walk<'a, '_> {
                 self.overwrite(frame, cell);
             }
             return Vec::new();
-        } else if is_new || pointer.constant() == Some(0) {
+        } else if (is_new && kind != AccessKind::Store) || pointer.constant() == Some(0) {
             return Vec::new();
         }
-        let cell = if matches!(self.cells.get(cell), Cell::Element(..)) {
-            self.cells.offset(cell, None, 1)
-        } else {
-            cell
-        };
+        let kind = if is_new { AccessKind::Initialize } else { kind };
+        let is_element = matches!(self.cells.get(cell), Cell::Element(..));
+        let all = if is_element { self.cells.offset(cell, None, 1) } else { cell };
+        // The first element is surely touched, which shows a race that the others only might have.
+        let first =
+            (all != cell && self.cells.is_exact(cell) && self.cells.record(cell).is_none()).then_some(cell);
         let access = Access::new(kind, UNPLACED, Ordering::Plain, Site { span: call.span, ordering: None });
-        let cells = self.with_members(cell).into_iter();
+        let cells = first.into_iter().chain(self.with_members(all));
         cells.map(|cell| self.through(frame, u32::MAX, &pointer, cell, access.clone())).collect()
     }
 
@@ -178,90 +183,5 @@ impl<'a> Walk<'a, '_> {
             frame.memory.unpublished.push(event.id);
         }
         (Value::of(Known::Pointer { cell, fresh: Some(event.id) }), vec![event])
-    }
-
-    /// The counted loop around the current operation, if that is the only loop around it.
-    fn counted_loop(&self, frame: &Frame) -> Option<&'a CountedLoop> {
-        let body = self.contexts[frame.result.context].body;
-        let encloses = |it: &&CountedLoop| {
-            (body.position(it.labels.start)..body.position(it.labels.end)).contains(&frame.position)
-        };
-        body.counted_loops.iter().find(encloses).filter(|_| body.depth[frame.position] == 1)
-    }
-
-    fn spawn(
-        &mut self,
-        frame: &mut Frame,
-        call: &Call,
-        [handle, function, argument]: [Value; 3],
-    ) -> Vec<Event> {
-        frame.steer(&argument);
-        frame.memory.unpublished.retain(|fresh| Some(*fresh) != argument.fresh());
-        let given = match argument.known {
-            Known::Pointer { cell, .. } => {
-                self.cells.escape(cell);
-                Value::pointer(cell)
-            }
-            Known::Thread(_) => Value::default(),
-            known => Value::of(known),
-        };
-        let site = (frame.result.context, frame.position);
-        let number = self.spawned.iter().position(|(known, _)| *known == site).unwrap_or_else(|| {
-            let counted = self.counted_loop(frame).map(|it| it.header.clone());
-            self.spawned.push((
-                site,
-                Spawned { span: call.span, starts: Vec::new(), loops: self.loops(frame), counted },
-            ));
-            self.spawned.len() - 1
-        });
-        let mut candidates = self.candidates(&function, 1);
-        if let Known::Function(id) = function.known {
-            candidates.retain(|_| self.code.function(id).body.is_some());
-        }
-        if candidates.is_empty() {
-            frame.skip(call.span, "the function that this thread runs is not among the files".into(), false);
-        }
-        for id in candidates {
-            let starts = &mut self.spawned[number].1.starts;
-            match starts.iter_mut().find(|(known, _)| *known == id) {
-                Some((_, known)) => *known = known.join(&given, self.cells),
-                None => starts.push((id, given.clone())),
-            }
-        }
-        if let Some(cell) = handle.cell() {
-            let mut value = Value::of(Known::Thread(number));
-            if let Some(other) = frame
-                .memory
-                .get(cell)
-                .filter(|it| !self.cells.is_exact(cell) && matches!(it.known, Known::Thread(_)))
-            {
-                value = value.join(other, self.cells);
-            }
-            frame.memory.set(cell, value);
-        }
-        vec![self.event(frame, u32::MAX, Step::Spawn(ThreadId(number as u32)), None)]
-    }
-
-    fn join(&mut self, frame: &mut Frame, [handle, result]: [Value; 2]) -> Vec<Event> {
-        if let Some(cell) = result.cell() {
-            self.overwrite(frame, cell);
-        }
-        let Known::Thread(number) = handle.known else { return Vec::new() };
-        let ((context, position), spawned) = &self.spawned[number];
-        let body = self.contexts[frame.result.context].body;
-        let follows = *context == frame.result.context && *position < frame.position;
-        let in_same_round =
-            follows && body.depth[*position..=frame.position].iter().all(|&it| it >= body.depth[*position]);
-        // A loop that counts as the spawning loop did has joined them all when it ends.
-        if let Some(joining) = self
-            .counted_loop(frame)
-            .filter(|it| !in_same_round && Some(&it.header) == spawned.counted.as_ref())
-        {
-            let exit = body.position(joining.labels.end);
-            self.joined.insert((frame.result.context, exit + 1, number));
-        }
-        let is_the_only = spawned.loops == 0;
-        let step = Step::Join(ThreadId(number as u32));
-        (is_the_only || in_same_round).then(|| self.event(frame, u32::MAX, step, None)).into_iter().collect()
     }
 }

@@ -6,7 +6,6 @@ use rustc_hash::FxHashSet;
 
 use crate::c::code::{Body, Code, FunctionId, Op, Operand, Register};
 use crate::c::library::Library;
-use crate::c::pointers::is_listed;
 
 #[derive(Clone, Debug, Default)]
 pub struct Summary {
@@ -20,7 +19,11 @@ pub struct Summary {
     flags: FxHashSet<Register>,
 }
 
-pub struct Summaries(Vec<Summary>);
+pub struct Summaries {
+    functions: Vec<Summary>,
+    /// Whether the program may have mutexes that check for errors.
+    pub locks_may_fail: bool,
+}
 
 fn callees(body: &Body) -> impl Iterator<Item = FunctionId> {
     body.ops.iter().filter_map(|op| match op {
@@ -63,16 +66,19 @@ impl Summaries {
             None => {
                 let synchronizes = function.library.is_some_and(Library::synchronizes);
                 Summary {
-                    accesses: matches!(
+                    accesses: !matches!(
                         function.library,
-                        Some(Library::Free | Library::Reallocate | Library::Fill | Library::Copy)
-                    ) || is_listed(&function.name),
+                        Some(Library::Allocate | Library::Exit | Library::Abort)
+                    ),
                     synchronizes,
                     ..Summary::default()
                 }
             }
         });
-        let mut summaries = Self(own.collect());
+        let mut summaries = Self {
+            functions: own.collect(),
+            locks_may_fail: code.functions.iter().any(|it| it.name == "pthread_mutexattr_settype"),
+        };
         let order = callees_first(code);
         // The second round carries the facts, though not the sizes, around recursive calls.
         for (round, &(id, body)) in
@@ -80,7 +86,7 @@ impl Summaries {
         {
             for callee in callees(body) {
                 let Summary { size, accesses, synchronizes, .. } = *summaries.of(callee);
-                let caller = &mut summaries.0[id.0 as usize];
+                let caller = &mut summaries.functions[id.0 as usize];
                 caller.size = caller.size.saturating_add(if round == 0 { size } else { 0 });
                 caller.accesses |= accesses;
                 caller.synchronizes |= synchronizes;
@@ -90,7 +96,7 @@ impl Summaries {
     }
 
     pub fn of(&self, id: FunctionId) -> &Summary {
-        &self.0[id.0 as usize]
+        &self.functions[id.0 as usize]
     }
 
     pub fn is_flag(&self, function: FunctionId, register: Register) -> bool {

@@ -28,6 +28,8 @@ pub enum Known {
     },
     /// The handle of the thread with this number among those that the walked thread spawns.
     Thread(usize),
+    /// Any of the handles that the walked thread has put into this cell.
+    HandleIn(CellId),
 }
 
 /// How a value follows from the read that it came from.
@@ -94,6 +96,12 @@ impl Value {
 
     pub fn fresh(&self) -> Option<NodeId> {
         if let Known::Pointer { fresh, .. } = self.known { fresh } else { None }
+    }
+
+    /// This pointer, as one to another cell of the same allocation.
+    pub fn moved(self, cell: Option<CellId>) -> Self {
+        let known = cell.map_or(Known::Any, |cell| Known::Pointer { cell, fresh: self.fresh() });
+        Self { known, form: Form::Unknown, splits: false, ..self }
     }
 
     pub fn sources(&self) -> Reads {
@@ -240,6 +248,10 @@ pub struct Memory {
 impl Memory {
     pub fn get(&self, cell: CellId) -> Option<&Value> {
         self.contents.iter().find(|(known, _)| *known == cell).map(|(_, value)| value)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &(CellId, Value)> {
+        self.contents.iter()
     }
 
     pub fn set(&mut self, cell: CellId, value: Value) {

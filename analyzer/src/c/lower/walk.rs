@@ -13,6 +13,7 @@ use smallvec::SmallVec;
 
 use super::cells::{CellId, Cells};
 use super::summary::Summaries;
+use super::threads::{Join, Spawned};
 use super::value::{Known, Memory, State, Value};
 use crate::c::code::{Body, Code, FunctionId, Op, Operand, Register};
 use crate::flow::{NodeId, Skipped, Step, Test};
@@ -61,6 +62,12 @@ pub struct Block {
     pub blocking: Vec<Span>,
 }
 
+impl Block {
+    pub fn point(&self) -> Point {
+        Point { context: self.context, position: self.start }
+    }
+}
+
 /// One expansion of a function.
 pub struct Context<'a> {
     pub function: FunctionId,
@@ -73,23 +80,11 @@ pub struct Context<'a> {
 }
 
 pub struct Caller {
-    pub context: usize,
-    /// The index of the call.
-    pub position: usize,
+    pub call: Point,
     pub to: Register,
     pub registers: Vec<(Register, Value)>,
     /// The `pthread_once` that makes the call.
     pub once: Option<CellId>,
-}
-
-/// The threads that one `pthread_create` starts.
-#[derive(Clone, Debug)]
-pub struct Spawned {
-    pub span: Span,
-    pub starts: Vec<(FunctionId, Value)>,
-    pub loops: u8,
-    /// The header of the loop that starts one for each element of an array.
-    pub counted: Option<String>,
 }
 
 /// The walk of one thread. Block 0 is its entry, and block 1 its exit.
@@ -107,12 +102,18 @@ pub struct Walk<'a, 'c> {
     copies: FxHashMap<(usize, usize), Vec<(Key, usize)>>,
     queue: BTreeSet<(Reverse<usize>, usize, usize)>,
     numbers: FxHashMap<(usize, usize, u32), NodeId>,
-    pub spawned: Vec<((usize, usize), Spawned)>,
-    /// The threads that are known to be joined at the start of a block, by its context and position.
-    pub joined: BTreeSet<(usize, usize, usize)>,
+    pub spawned: Vec<Spawned>,
+    pub joins: Vec<Join>,
 }
 
 type Key = SmallVec<[(Register, i64); 2]>;
+
+/// An operation in one chain of calls.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Point {
+    pub context: usize,
+    pub position: usize,
+}
 
 /// A block while it is being walked.
 pub struct Frame {
@@ -131,6 +132,10 @@ impl Frame {
             Operand::Function(id) => Value::of(Known::Function(id)),
             Operand::Register(register) => self.registers.get(&register).cloned().unwrap_or_default(),
         }
+    }
+
+    pub fn point(&self) -> Point {
+        Point { context: self.result.context, position: self.position }
     }
 
     pub fn set(&mut self, register: Register, value: Value) {
@@ -158,7 +163,7 @@ impl<'a, 'c> Walk<'a, 'c> {
         starts: &[(FunctionId, Vec<Value>)],
     ) -> Self {
         let blocks = vec![Block::default(), Block::default()];
-        let (contexts, expansions, copies, queue, numbers, spawned, joined) = Default::default();
+        let (contexts, expansions, copies, queue, numbers, spawned, joins) = Default::default();
         let mut walk = Self {
             code,
             summaries,
@@ -173,7 +178,7 @@ impl<'a, 'c> Walk<'a, 'c> {
             queue,
             numbers,
             spawned,
-            joined,
+            joins,
         };
         for (function, arguments) in starts {
             let Some(body) = &code.function(*function).body else { continue };

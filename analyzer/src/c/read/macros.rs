@@ -39,7 +39,7 @@ struct Use {
 
 impl Use {
     fn adopt(&self, token: Token) -> Token {
-        Token { place: self.place, outer: self.outer, from_body: true, ..token }
+        Token { place: self.place, outer: self.outer, line: self.name.line, from_body: true, ..token }
     }
 
     fn has_extra_arguments(&self) -> bool {
@@ -53,6 +53,8 @@ type Pending = Vec<Option<Token>>;
 #[derive(Default)]
 pub struct Macros {
     definitions: FxHashMap<Rc<str>, Rc<Macro>>,
+    /// The definitions that `#pragma push_macro` has saved.
+    saved: Vec<(Rc<str>, Option<Rc<Macro>>)>,
     active: Vec<Rc<str>>,
     nesting: usize,
     produced: usize,
@@ -87,6 +89,18 @@ impl Macros {
         self.definitions.remove(name);
     }
 
+    pub fn save(&mut self, name: &str) {
+        self.saved.push((name.into(), self.definitions.get(name).cloned()));
+    }
+
+    pub fn restore(&mut self, name: &str) {
+        let Some(index) = self.saved.iter().rposition(|(saved, _)| **saved == *name) else { return };
+        match self.saved.remove(index) {
+            (name, Some(definition)) => _ = self.definitions.insert(name, definition),
+            (_, None) => self.undefine(name),
+        }
+    }
+
     pub fn is_defined(&self, name: &str) -> bool {
         self.definitions.contains_key(name)
     }
@@ -98,6 +112,10 @@ impl Macros {
             if token.is("__COUNTER__") {
                 output.push(token.replaced(Class::Number, &self.counter.to_string()));
                 self.counter += 1;
+                continue;
+            }
+            if token.is("__LINE__") {
+                output.push(token.replaced(Class::Number, &token.line.to_string()));
                 continue;
             }
             let candidate = (token.is_word() && !token.painted).then(|| self.definitions.get(&token.text));

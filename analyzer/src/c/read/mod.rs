@@ -104,6 +104,10 @@ impl Syntax {
         &self.tokens[self.index_at(node.start_byte())]
     }
 
+    pub fn last_token(&self, node: Node<'_>) -> &Token {
+        &self.tokens[self.range(node).end - 1]
+    }
+
     /// The indices of the node's tokens.
     pub fn range(&self, node: Node<'_>) -> Range<usize> {
         let first = self.index_at(node.start_byte());
@@ -116,6 +120,12 @@ impl Syntax {
         let before = self.skeleton.shown[..range.start].iter().rev().take_while(hidden).count();
         let after = self.skeleton.shown[range.end..].iter().take_while(hidden).count();
         range.start - before..range.end + after
+    }
+
+    /// Whether an attribute of this name stands among these tokens, or just before them.
+    pub fn has_attribute(&self, range: Range<usize>, name: &str) -> bool {
+        (self.decorated(range.clone()).start..range.end)
+            .any(|index| !self.skeleton.shown[index] && self.tokens[index].text.trim_matches('_') == name)
     }
 
     /// The node as one line of text, with its macros expanded.

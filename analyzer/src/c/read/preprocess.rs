@@ -11,6 +11,7 @@ use super::macros::{Macros, spelling};
 use super::token::{Class, Token, closing, hull, lex};
 use crate::c::Config;
 use crate::c::architecture::Architecture;
+use crate::c::library::Library;
 use crate::flow::Skipped;
 use crate::source::{Error, FileId, Sources, Span};
 
@@ -30,7 +31,7 @@ pub type Lexed = FxHashMap<FileId, Rc<[Token]>>;
 #[derive(Default)]
 pub struct Preprocessed {
     pub tokens: Vec<Token>,
-    /// Headers of the project that were not found, and `#error` lines.
+    /// The directives that were not followed, such as those for headers that were not found.
     pub skipped: Vec<Skipped>,
     /// The `#include <stdatomic.h>` lines.
     pub stdatomic: Vec<Span>,
@@ -55,6 +56,8 @@ struct Preprocessor<'a> {
     once: FxHashSet<FileId>,
     depth: usize,
     read: usize,
+    /// Whether `NDEBUG` was defined at each `#include <assert.h>`, if there was one.
+    assertions_are_off: Option<bool>,
     result: Preprocessed,
 }
 
@@ -75,7 +78,18 @@ pub fn preprocess(
     text.extend(config.defines.iter().map(|flag| define(flag)));
     text.extend(config.undefines.iter().map(|name| format!("#undef {name}\n")));
     let (macros, pending, once, result) = Default::default();
-    let mut unit = Preprocessor { sources, lexed, config, macros, pending, once, depth: 0, read: 0, result };
+    let mut unit = Preprocessor {
+        sources,
+        lexed,
+        config,
+        macros,
+        pending,
+        once,
+        depth: 0,
+        read: 0,
+        assertions_are_off: None,
+        result,
+    };
     lex(BUILT_IN, &text)
         .and_then(|tokens| unit.lines(&tokens))
         .and_then(|()| unit.flush())
@@ -86,7 +100,7 @@ pub fn preprocess(
     }
     unit.file(file)?;
     unit.flush()?;
-    unit.result.assertions_are_off = unit.macros.is_defined("NDEBUG");
+    unit.result.assertions_are_off = unit.assertions_are_off.unwrap_or(unit.macros.is_defined("NDEBUG"));
     Ok(unit.result)
 }
 
@@ -140,10 +154,6 @@ impl Preprocessor<'_> {
 
     fn flush(&mut self) -> Result<(), Error> {
         let mut expanded = self.macros.expand(std::mem::take(&mut self.pending))?;
-        for token in expanded.iter_mut().filter(|token| token.is("__LINE__")) {
-            let line = if token.place.file == BUILT_IN { 0 } else { self.sources.line(token.place) };
-            *token = token.replaced(Class::Number, &line.to_string());
-        }
         self.result.tokens.append(&mut expanded);
         Ok(())
     }
@@ -187,7 +197,7 @@ impl Preprocessor<'_> {
     }
 
     /// Replaces `defined`, `__has_include` and `__has_builtin` by their answers.
-    fn answer_queries(&self, mut line: &[Token], span: Span) -> Vec<Token> {
+    fn answer_queries(&mut self, mut line: &[Token], span: Span) -> Vec<Token> {
         let mut answered = Vec::new();
         while let Some(first) = line.first() {
             let is_query = matches!(&*first.text, "defined" | "__has_include" | "__has_builtin");
@@ -196,14 +206,7 @@ impl Preprocessor<'_> {
                 Some(_) => closing(line, 1).map_or((&line[..0], 1), |close| (&line[2..close], close + 1)),
                 None => (&line[..0], 1),
             };
-            let answer = operand.first().map(|name| match &*first.text {
-                "defined" => self.is_defined(&name.text),
-                "__has_builtin" => {
-                    ["__atomic_", "__sync_"].iter().any(|prefix| name.text.starts_with(prefix))
-                }
-                _ => Header::named(operand)
-                    .is_some_and(|h| h.is_standard() || self.find(&h, span, false).is_some()),
-            });
+            let answer = (!operand.is_empty()).then(|| self.answer(&first.text, operand, span));
             answered.push(match answer {
                 Some(answer) => first.replaced(Class::Number, if answer { "1" } else { "0" }),
                 None => first.clone(),
@@ -211,6 +214,42 @@ impl Preprocessor<'_> {
             line = &line[length..];
         }
         answered
+    }
+
+    /// What only the system could tell is taken to be absent, and is named.
+    fn answer(&mut self, query: &str, operand: &[Token], span: Span) -> bool {
+        let name = &*operand[0].text;
+        let is_known = match query {
+            "defined" => return self.is_defined(name),
+            "__has_builtin" => {
+                self.is_defined(name)
+                    || ["__atomic_", "__sync_"].iter().any(|it| name.starts_with(it))
+                    || Library::named(name).is_some()
+            }
+            _ => match Header::named(operand) {
+                Some(header) if header.is_standard() || self.find(&header, span, false).is_some() => true,
+                Some(header) if header.quoted => return false,
+                _ => false,
+            },
+        };
+        if !is_known {
+            self.skip(span, format!("`{query}({})` is not known, and is taken as false", spelling(operand)));
+        }
+        is_known
+    }
+
+    fn pragma(&mut self, line: &[Token], span: Span) -> Result<(), Error> {
+        let words: Vec<_> = line.iter().map(|token| token.text.trim_matches('"')).collect();
+        match words[..] {
+            ["once"] => _ = self.once.insert(span.file),
+            ["push_macro", "(", name, ")"] => self.macros.save(name),
+            ["pop_macro", "(", name, ")"] => self.flush().map(|()| self.macros.restore(name))?,
+            [kind @ ("omp" | "acc"), ..] | [kind @ "weak", _, "=", ..] => {
+                self.skip(span, format!("`#pragma {kind}` is not followed"))
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn directive(&mut self, name: &str, rest: &[Token], span: Span) -> Result<(), Error> {
@@ -224,7 +263,8 @@ impl Preprocessor<'_> {
                 self.macros.undefine(&name.text);
             }
             ("include" | "include_next", _) => self.include(rest, span, name == "include_next")?,
-            ("pragma", [once]) if once.is("once") => _ = self.once.insert(span.file),
+            ("pragma", _) => self.pragma(rest, span)?,
+            ("embed" | "import", _) => self.skip(span, format!("`#{name}` is not followed")),
             ("error", _) => self.skip(span, format!("these flags reach `#error {}`", spelling(rest))),
             _ => {}
         }
@@ -246,6 +286,8 @@ impl Preprocessor<'_> {
         let Some(path) = found else {
             if header.name == "stdatomic.h" {
                 self.result.stdatomic.push(span);
+            } else if header.name == "assert.h" {
+                *self.assertions_are_off.get_or_insert(true) &= self.macros.is_defined("NDEBUG");
             } else if header.quoted && !header.is_standard() {
                 self.skip(
                     span,

@@ -9,6 +9,15 @@
 #define __linux__ 1
 #define __unix__ 1
 #define __ELF__ 1
+#define __gnu_linux__ 1
+#define _POSIX_VERSION 200809L
+#define _POSIX_THREADS 200809L
+#define _POSIX_BARRIERS 200809L
+#define _POSIX_SEMAPHORES 200809L
+#define _POSIX_SPIN_LOCKS 200809L
+#define __GCC_HAVE_SYNC_COMPARE_AND_SWAP_4 1
+#define __GCC_ATOMIC_INT_LOCK_FREE 2
+#define __GCC_ATOMIC_POINTER_LOCK_FREE 2
 #define __ORDER_LITTLE_ENDIAN__ 1234
 #define __ORDER_BIG_ENDIAN__ 4321
 #define __BYTE_ORDER__ 1234
@@ -16,12 +25,13 @@
 #define __SIZEOF_INT__ 4
 #define __SIZEOF_LONG_LONG__ 8
 #define __SIZEOF_SIZE_T__ __SIZEOF_LONG__
-#define __FILE__ ""
-#define __DATE__ ""
-#define __TIME__ ""
-#define __func__ ""
-#define __FUNCTION__ ""
-#define __PRETTY_FUNCTION__ ""
+/* A wide string is one whose text is not known. */
+#define __FILE__ L""
+#define __DATE__ L""
+#define __TIME__ L""
+#define __func__ L""
+#define __FUNCTION__ L""
+#define __PRETTY_FUNCTION__ L""
 #define _Pragma(text)
 
 #define __builtin_expect(value, expected) (value)
@@ -56,9 +66,12 @@
 #define ONCE_FLAG_INIT {0}
 #define EXIT_SUCCESS 0
 #define EXIT_FAILURE 1
+#define EPERM 1
 #define EBUSY 16
+#define EDEADLK 35
 #define ETIMEDOUT 110
 
+#define PATH_MAX 4096
 #define CHAR_BIT 8
 #define UCHAR_MAX 255
 #define SHRT_MAX 32767
@@ -132,5 +145,6 @@ typedef int (*thrd_start_t)(void *);
 typedef struct { long state; } once_flag;
 enum { thrd_success, thrd_busy, thrd_error, thrd_nomem, thrd_timedout };
 enum { mtx_plain, mtx_recursive, mtx_timed };
-enum { PTHREAD_PROCESS_PRIVATE };
+enum { PTHREAD_PROCESS_PRIVATE, PTHREAD_PROCESS_SHARED };
+enum { PTHREAD_MUTEX_NORMAL, PTHREAD_MUTEX_RECURSIVE, PTHREAD_MUTEX_ERRORCHECK, PTHREAD_MUTEX_DEFAULT = 0 };
 _Thread_local int errno;

@@ -21,6 +21,8 @@ pub struct Token {
     pub place: Span,
     /// The outermost macro use that it came out of, or else its place.
     pub outer: Span,
+    /// The number of the line on which its place starts.
+    pub line: u32,
     pub from_body: bool,
     pub starts_line: bool,
     pub follows_space: bool,
@@ -71,7 +73,8 @@ const LONG_PUNCTUATORS: [&str; 23] = [
 
 pub fn lex(file: FileId, text: &str) -> Result<Vec<Token>, Error> {
     let mut tokens = Vec::new();
-    let (mut at, mut starts_line, mut follows_space) = (0, true, false);
+    let (mut at, mut line, mut starts_line, mut follows_space) = (0, 1, true, false);
+    let newlines = |text: &str| text.bytes().filter(|&byte| byte == b'\n').count() as u32;
     while at < text.len() {
         let rest = &text[at..];
         let blank = blank_length(rest)
@@ -80,6 +83,7 @@ pub fn lex(file: FileId, text: &str) -> Result<Vec<Token>, Error> {
             starts_line |= rest.starts_with('\n');
             follows_space = true;
             at += blank;
+            line += newlines(&rest[..blank]);
             continue;
         }
         let (class, length) = scan(rest);
@@ -91,11 +95,13 @@ pub fn lex(file: FileId, text: &str) -> Result<Vec<Token>, Error> {
             text,
             place,
             outer: place,
+            line,
             from_body,
             starts_line,
             follows_space,
             painted,
         });
+        line += newlines(&rest[..length]);
         (at, starts_line, follows_space) = (at + length, false, false);
     }
     Ok(tokens)

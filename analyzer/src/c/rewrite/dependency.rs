@@ -19,12 +19,7 @@ pub fn dominates(body: &Body, load: Span, to: Span) -> bool {
             _ if std::mem::replace(&mut seen[position], true) => {}
             ref op if is_at(op, to) => return false,
             ref op if is_at(op, load) => {}
-            Op::Jump(label) => pending.push(body.position(label)),
-            Op::Branch { then, otherwise, .. } => {
-                pending.extend([body.position(then), body.position(otherwise)])
-            }
-            Op::Return(_) => {}
-            _ => pending.push(position + 1),
+            _ => pending.extend(body.successors(position)),
         }
     }
     body.ops.iter().any(|op| is_at(op, to))

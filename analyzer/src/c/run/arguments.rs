@@ -1,14 +1,12 @@
 //! The accesses that a library call makes through its arguments, beside those of its own operation.
 
+use super::bytes::WHOLE;
 use super::thread::{Machine, Stop};
 use super::value::Word;
 use crate::c::code::Call;
 use crate::c::pointers::{Precision, Use, uses};
 use crate::event::Ordering::Plain;
-use crate::explore::{Format, Role};
-
-/// How long a printed string may be.
-const MAX_STRING: i64 = 1024;
+use crate::explore::Location;
 
 impl<'p> Machine<'p> {
     pub fn use_arguments(&mut self, name: &str, call: &Call, arguments: &[Word]) -> Result<(), Stop<'p>> {
@@ -17,13 +15,14 @@ impl<'p> Machine<'p> {
             let is_null = pointer.bits == 0 && pointer.unknown.is_none();
             match used {
                 Use::Operate | Use::Deliver => {}
-                Use::Text(_) | Use::Unknown if pointer.is_literal() => {}
+                Use::Text(_) | Use::Unknown
+                    if self.text_at(Location::from_pointer(pointer.bits)).is_some() => {}
                 Use::Text(_) if is_null && name == "perror" => {}
                 Use::Text(precision) => {
                     let limit = match precision {
-                        Precision::Whole => -1,
-                        Precision::Bytes(count) => count,
-                        Precision::Argument(position) => self.known(&arguments[position])? as i64,
+                        Precision::Whole => WHOLE,
+                        Precision::Bytes(count) => count as u64,
+                        Precision::Argument(position) => self.known(&arguments[position])? as u64,
                     };
                     self.read_string(pointer, limit)?;
                 }
@@ -34,7 +33,7 @@ impl<'p> Machine<'p> {
                 }
                 Use::Time => {
                     for field in self.time_fields(pointer) {
-                        self.read_data(field)?;
+                        self.read_as(field, None)?;
                     }
                 }
                 Use::Reset => {
@@ -46,23 +45,6 @@ impl<'p> Machine<'p> {
             }
         }
         Ok(())
-    }
-
-    /// Reads up to the final zero, or `limit` bytes if that is not negative.
-    fn read_string(&mut self, start: &Word, limit: i64) -> Result<(), Stop<'p>> {
-        for offset in 0..MAX_STRING {
-            if offset == limit || self.read_data(start.moved(offset)).and_then(|byte| self.known(&byte))? == 0
-            {
-                return Ok(());
-            }
-        }
-        Err(self.refuse(&format!("printing a string of {MAX_STRING} bytes or more")))
-    }
-
-    fn read_data(&mut self, address: Word) -> Result<Word, Stop<'p>> {
-        let mut cell = self.cell(address, Plain)?;
-        (cell.access.role, cell.access.format) = (Role::Program, Format::Integer);
-        self.read(&cell, false)
     }
 
     /// The addresses of the seconds and of their fraction.

@@ -1,6 +1,6 @@
 //! Addresses, and the accesses of a running thread.
 //!
-//! Globals, functions and each thread's private variables are all named as statics, in separate
+//! Globals, strings, functions and each thread's private variables are all named as statics, in separate
 //! ranges. A private local is named by its depth in the stack, so a loop comes back to the same state.
 
 use std::collections::BTreeMap;
@@ -12,13 +12,14 @@ use rustc_hash::FxHashMap;
 use super::thread::{Machine, Stop};
 use super::value::Word;
 use crate::c::arithmetic::Int;
-use crate::c::code::{self, Code, CompareExchange, FunctionId, Op, Storage, Style, ordering_of};
+use crate::c::code::{self, Code, CompareExchange, FunctionId, Op, Storage, Style, Text, ordering_of};
 use crate::c::types::{Kind, Type};
 use crate::event::{Ordering, Site};
 use crate::explore::{
     Access, Action, Allocation, Dependencies, Format, Location, Role, Value, exchange_result,
 };
 
+const TEXTS: u32 = 1 << 28;
 const FUNCTIONS: u32 = 1 << 29;
 const LOCALS: u32 = 1 << 30;
 /// How many locals a frame has room for.
@@ -61,6 +62,15 @@ impl Target {
 impl<'p> Machine<'p> {
     pub fn function_address(&self, id: FunctionId) -> Location {
         start_of(Allocation::of_static(FUNCTIONS + id.0))
+    }
+
+    pub fn text_address(&self, index: u32) -> Location {
+        start_of(Allocation::of_static(TEXTS + index))
+    }
+
+    /// The string literal that a location is part of.
+    pub fn text_at(&self, location: Location) -> Option<&'p Text> {
+        self.program.code.texts.get(location.allocation.static_index()?.checked_sub(TEXTS)? as usize)
     }
 
     pub fn function_at(&mut self, pointer: &Word) -> Result<FunctionId, Stop<'p>> {
@@ -141,7 +151,11 @@ impl<'p> Machine<'p> {
                 // The struct that a call has just returned.
                 None => return Ok(None),
             },
-            None => code.globals.get(index as usize).map(|global| &global.variable),
+            None => code
+                .globals
+                .get(index as usize)
+                .map(|global| &global.variable)
+                .or(self.text_at(location).map(|text| &text.variable)),
         };
         let variable =
             variable.ok_or_else(|| self.fail("an access through a pointer that is not to an object"))?;
@@ -195,6 +209,11 @@ impl<'p> Machine<'p> {
         })
     }
 
+    /// A cell of the library's own.
+    pub fn cell(&mut self, address: Word, ordering: Ordering) -> Result<Target, Stop<'p>> {
+        self.target(address, None, ordering)
+    }
+
     fn target_of(&mut self, access: &code::Access) -> Result<Target, Stop<'p>> {
         self.span = access.span;
         let (ordering, text) = match access.style {
@@ -214,6 +233,15 @@ impl<'p> Machine<'p> {
     /// `update` says that a write follows, with which the read is atomic.
     pub fn read(&mut self, target: &Target, update: bool) -> Result<Word, Stop<'p>> {
         let location = target.access.location;
+        if let Some(text) = self.text_at(location) {
+            let byte = text.bytes.as_ref().and_then(|bytes| bytes.get(location.offset as usize));
+            return Ok(byte
+                .map_or_else(
+                    || Word::unknown("a string whose text is not known"),
+                    |&byte| Word::int(byte.into()),
+                )
+                .with(&target.address));
+        }
         let initial = self.program.initial.get(&location);
         if target.is_private {
             return Ok(self
@@ -232,7 +260,9 @@ impl<'p> Machine<'p> {
     }
 
     pub fn write(&mut self, target: &Target, value: Word) -> Result<(), Stop<'p>> {
-        if target.is_private {
+        if self.text_at(target.access.location).is_some() {
+            return Err(self.fail("a write to a string literal"));
+        } else if target.is_private {
             self.private.0.insert(target.access.location, value);
             return Ok(());
         }
@@ -270,7 +300,7 @@ impl<'p> Machine<'p> {
         };
         let reply = self.ask(action, target.site, target.dependencies(&new))?;
         if reply.clone().unshared().unknown.is_some() {
-            return Err(self.refuse("comparing a float, a string or the time"));
+            return Err(self.refuse("comparing a float or the time"));
         }
         let result = exchange_result(wanted, reply.bits);
         Ok((result.is_ok(), Word { bits: result.unwrap_or_else(|seen| seen), ..reply }))
@@ -286,10 +316,13 @@ impl<'p> Machine<'p> {
             Op::Store { value, .. } => self.write(&target, self.get(value)),
             Op::Update { to, operator, value, .. } => {
                 let (old, value) = (typed(self.read(&target, true)?), self.get(value));
-                let new =
-                    operator.and_then(|operator| old.combined(operator, &value, int.unwrap_or(Int::WIDEST)));
-                self.write(&target, Word { reads: value.reads.clone(), ..new.unwrap_or(value) })
-                    .map(|()| self.set(to, old))
+                let new = match operator {
+                    Some(operator) => old
+                        .combined(operator, &value, int.unwrap_or(Int::WIDEST))
+                        .ok_or_else(|| self.fail("division by zero"))?,
+                    None => value.clone(),
+                };
+                self.write(&target, Word { reads: value.reads, ..new }).map(|()| self.set(to, old))
             }
             Op::CompareExchange(ref exchange) => {
                 let CompareExchange { succeeded, seen, expected, new, failure, weak, .. } = **exchange;

@@ -4,8 +4,11 @@
 //! can reach stay inside their thread. What cannot be run faithfully is refused by name.
 
 mod arguments;
+mod bytes;
+mod locks;
 mod memory;
 mod runtime;
+mod strings;
 mod system;
 mod thread;
 mod value;

@@ -45,7 +45,9 @@ pub struct Machine<'p> {
     pub frames: Vec<Frame<'p>>,
     pub private: Private,
     pub allocations: u32,
-    /// The addresses of the locks that it holds, in order.
+    /// The threads that it has created, each with whether it has joined it.
+    pub children: Vec<(ThreadId, bool)>,
+    /// The addresses of the locks that it holds, in order, each as often as it has taken it.
     pub held: Vec<Value>,
     /// The span of the latest operation that has one.
     pub span: Span,
@@ -98,6 +100,7 @@ impl<'p> Machine<'p> {
             frames,
             private,
             allocations: 0,
+            children: Vec::new(),
             held: Vec::new(),
             span,
             replies,
@@ -245,7 +248,10 @@ impl<'p> Machine<'p> {
                 self.leave_block(slot..slot + 1)?;
                 self.declare(slot);
             }
-            Op::Expire(ref slots) => self.leave_block(slots.clone())?,
+            Op::Expire(ref slots, end) => {
+                self.span = end;
+                self.leave_block(slots.clone())?;
+            }
             Op::Load { .. } | Op::Store { .. } | Op::Update { .. } | Op::CompareExchange(_) => {
                 self.access(op)?
             }
@@ -294,7 +300,9 @@ impl<'p> Machine<'p> {
             Op::Field { base, record, index, .. } => {
                 let record = types.record(record);
                 let is_like_first = |field: &Field| {
-                    !types.is_aggregate(field.ty) && types.size(field.ty) == types.size(record.fields[0].ty)
+                    !types.is_aggregate(field.ty)
+                        && field.bit_run.is_none()
+                        && types.size(field.ty) == types.size(record.fields[0].ty)
                 };
                 if !record.is_defined {
                     Word::unknown(&format!("`{}`, whose members are not declared", record.name))
@@ -308,8 +316,9 @@ impl<'p> Machine<'p> {
                 let index = self.get(index);
                 self.get(base).moved(index.low().wrapping_mul(stride)).with(&index)
             }
-            Op::Unknown { ref what, .. } => Word::unknown(what),
-            _ => Word::literal(),
+            Op::Text { index, .. } => Word::pointer(self.text_address(index)),
+            Op::Unknown { ref what, .. } | Op::Estimate { ref what, .. } => Word::unknown(what),
+            _ => Word::default(),
         })
     }
 
@@ -370,6 +379,7 @@ impl<'p> Machine<'p> {
         }
         // The process ends with `main`, whose locals therefore outlast every thread.
         if self.frames.len() > 1 || self.id != ThreadId::MAIN {
+            self.span = self.frame().body.end;
             self.expire(locals)?;
         }
         if self.frames.len() == 1 {
@@ -386,6 +396,6 @@ impl<'p> Machine<'p> {
     }
 
     pub fn finish(&mut self, result: &Word) -> Stop<'p> {
-        self.stop(Action::Finish(result.bits))
+        self.stop(Action::Finish(result.shared()))
     }
 }

@@ -9,10 +9,8 @@ use crate::source::Span;
 /// How many reads a value remembers. To forget one only allows more executions.
 const MAX_READS: usize = 8;
 
-/// What shared memory holds in place of a string literal's address, and of any other value that was not computed.
-const LITERAL: Value = 0x8000_0000_dead_0002 << 64;
+/// What shared memory holds in place of a value that was not computed.
 const UNKNOWN: Value = 0x8000_0000_dead_0001 << 64;
-const A_LITERAL: &str = "a string literal";
 
 #[derive(Clone, Debug, Default)]
 pub struct Word {
@@ -42,29 +40,17 @@ impl Word {
         Self { unknown: Some(what.into()), ..Self::default() }
     }
 
-    pub fn literal() -> Self {
-        Self::unknown(A_LITERAL)
-    }
-
-    pub fn is_literal(&self) -> bool {
-        self.unknown.as_deref() == Some(A_LITERAL)
-    }
-
     /// What shared memory holds for it.
     pub fn shared(&self) -> Value {
-        match self.unknown {
-            None => self.bits,
-            Some(_) if self.is_literal() => LITERAL,
-            Some(_) => UNKNOWN,
-        }
+        if self.unknown.is_some() { UNKNOWN } else { self.bits }
     }
 
     /// The value that these contents of shared memory stand for.
     pub fn unshared(self) -> Self {
-        match self.bits {
-            LITERAL => Self::literal().with(&self),
-            UNKNOWN => Self::unknown("a float or the time").with(&self),
-            _ => self,
+        if self.bits == UNKNOWN {
+            Self::unknown("a value that was not computed, such as a float or the time,").with(&self)
+        } else {
+            self
         }
     }
 

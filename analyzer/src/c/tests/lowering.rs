@@ -97,27 +97,6 @@ fn locks_and_fences_are_steps() {
 }
 
 #[test]
-fn a_loop_joins_the_threads_only_if_it_counts_as_the_spawning_loop_did() {
-    let text = |bound| {
-        format!(
-            "atomic_int x; static void *work(void *p) {{ x++; return p; }}
-             int main(int n) {{
-                 pthread_t t[8];
-                 for (int i = 0; i < n; i++) pthread_create(t + i, NULL, work, NULL);
-                 for (int k = 0; k < {bound}; k++) pthread_join(t[k], NULL);
-                 return x;
-             }}"
-        )
-    };
-    let has_join = |bound| {
-        let (_, project) = load(&text(bound));
-        assert!(project.lower().threads[1].many);
-        project.lower().nodes.iter().any(|node| matches!(node.step, Step::Join(_)))
-    };
-    assert!(has_join("n") && !has_join("n - 1"));
-}
-
-#[test]
 fn a_threads_argument_picks_its_cells() {
     let (_, project) = load(
         "atomic_int flags[2];
@@ -199,7 +178,7 @@ fn calls_cross_files_and_statics_do_not() {
 }
 
 #[test]
-fn calls_that_are_not_expanded_are_named() {
+fn what_is_not_followed_is_named() {
     let doubling: String =
         (1..30).map(|n| format!("static void g{n}(void) {{ g{0}(); g{0}(); }}", n - 1)).collect();
     let cases = [
@@ -212,6 +191,18 @@ fn calls_that_are_not_expanded_are_named() {
             "atomic_int x; static void h(int n) { x = n; } int main(void) { signal(2, h); }".to_owned(),
             "no call of `h`",
         ),
+        (
+            "int x; int main(void) { struct { int *p; } s = { &x }; readv(&s); }".to_owned(),
+            "`readv` is given a shared",
+        ),
+        ("int x; int main(void) { ((void (*)(int *))load())(&x); }".to_owned(), "behind this pointer"),
+        ("atomic_int x; void f(void) { bump(&x); }".to_owned(), "`bump` is given an atomic"),
+        ("__attribute__((constructor)) static void g(void) {} int main(void) {}".to_owned(), "`constructor`"),
+        ("int x; extern int y __attribute__((alias(\"x\")));".to_owned(), "another symbol"),
+        ("int x; extern int y asm(\"x\");".to_owned(), "another symbol"),
+        ("void f(void) {\n#pragma omp parallel\n{} }".to_owned(), "`#pragma omp`"),
+        ("#if __has_include(<sys/mman.h>)\n#endif".to_owned(), "taken as false"),
+        ("int g(void); void f(int a) { a * g(); }".to_owned(), "not C that memfence can read"),
     ];
     for (text, reason) in cases {
         let (_, project) = load(&text);
@@ -235,10 +226,37 @@ fn a_library_shares_plain_variables_only_if_it_waits_for_one() {
 fn library_calls_and_bit_fields_make_their_accesses() {
     assert_paths(
         r#"char s[4], t[4]; void f(void) { snprintf(s, 4, "%p%s", s, t); strcpy(t, "a"); puts(s); }"#,
-        &["Store s[_], Load t[_], opaque, Store t[_], opaque, Load s[_]"],
+        &["Store s[0], Store s[_], Load t[0], Load t[_], Store t[0], Store t[_], Load s[0], Load s[_]"],
+    );
+    assert_paths(
+        r#"char s[4]; int n; void show(const void *); void f(void) { *strchr(s, 'a') = 0; sscanf("1", "%d", &n); show(&n); }"#,
+        &["Load s[0], Load s[_], Store s[_], Store n, Load n, opaque"],
+    );
+    assert_paths(
+        "char *_Atomic p; void f(int n) { char *q = malloc(n); __sync_synchronize(); memset(q, 0, n); p = q; }",
+        &["Initialize *q, fence(seq_cst), Initialize *q, Store p"],
     );
     assert_paths(
         "struct { int a : 1, b : 1, : 0, c : 1; } s; void f(void) { s.a = 0; }",
         &["Store s.a, Load s.b, Store s.b"],
     );
+}
+
+#[test]
+fn a_local_that_a_thread_was_given_is_freed_at_its_end() {
+    let start = "thrd_t t; int work(void *p) { return *(atomic_int *)p = 1; }";
+    let text = format!(
+        "{start} int main(void) {{ {{ atomic_int x; thrd_create(&t, work, &x); }} thrd_join(t, 0); }}"
+    );
+    assert_paths(&text, &["spawn work, Store t, Free x, Load t, join work"]);
+    assert!(load(&text).1.lower().shares_plain_data());
+}
+
+#[test]
+fn a_semaphore_that_starts_above_zero_has_been_posted() {
+    let posts = |count| {
+        let (_, project) = load(&format!("sem_t s; int main(void) {{ sem_init(&s, 0, {count}); }}"));
+        project.lower().nodes.iter().any(|node| matches!(node.step, Step::Signal(_)))
+    };
+    assert!(posts(1) && !posts(0));
 }

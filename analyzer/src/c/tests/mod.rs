@@ -2,6 +2,7 @@
 
 mod agreement;
 mod fuzz;
+mod joining;
 mod lowering;
 mod reading;
 mod rewriting;

@@ -85,8 +85,16 @@ fn faults_are_found_and_the_rest_is_refused() {
         (["", "", "if (0.5 * go) data = 1;"], "floating-point arithmetic is not supported"),
         (["", "", "data = getchar();"], "a call of `getchar` is not supported"),
         (["", "", "if (rand()) data = 1;"], "a use of a random number is not supported"),
-        (["data = time(0);", "", "if (data) data = 1;"], "the time is not supported"),
+        (["data = time(0);", "", "if (data) data = 1;"], "or the time, is not supported"),
         (["", "", "return *(char *)&data;"], "another size"),
+        (["", "", "uint n = 0; if (n - 1 > 0) data = 1;"], "undeclared type `uint`"),
+        (["", "", "int a[2][go + 1]; if (sizeof a) data = 1;"], "no known constant"),
+        (["", "", "if (puts(\"a\")) data = 1;"], "the result of `puts`"),
+        (["", "", "if (*__func__) data = 1;"], "text is not known"),
+        (["", "", "*(char *)\"a\" = 0;"], "a write to a string literal"),
+        (["", "", "char s[2]; strcpy(s, \"ab\");"], "an access outside `s`"),
+        (["", "", "thrd_join(a, 0);"], "a second join"),
+        (["", "", "go /= data;"], "division by zero"),
         (["", "", "for (unsigned long i = 1; i; i++) {}"], "operations without a shared access"),
     ];
     for (bodies, expected) in cases {
@@ -111,6 +119,9 @@ fn library_calls_go_through_their_pointers() {
         &[
             ([write, r#"printf("%*d%% %" PRIu64 " %s", 1, 2, 3ul, s);"#, ""], "Race"),
             ([write, "fputs(s, stdout);", ""], "Race"),
+            ([write, "strchr(s, 'c');", ""], "Race"),
+            (["return s[0];", r#"strcpy(s, "b");"#, ""], "Race"),
+            (["return s[0];", r#"strcat(s, "b");"#, "assert(strlen(s) == 2);"], "Verified"),
             ([write, r#"fprintf(stderr, "%p %.1s %.*s %s", s, s, 1, s, f);"#, "puts(s);"], "Verified"),
             (["t.tv_nsec = 1;", "nanosleep(&t, 0);", ""], "Race"),
             (["mtx_init(&m, mtx_plain);", "mtx_lock(&m);", ""], "Race"),
@@ -161,7 +172,35 @@ fn locks_have_owners_and_a_signal_wakes_one() {
             (["start(); cnd_signal(&c); end();", "", ""], "Deadlock"),
             (["start(); cnd_signal(&c); cnd_signal(&c); end();", "", ""], "Verified"),
             (["start(); cnd_broadcast(&c); cnd_destroy(&c); end();", "", ""], "Verified"),
-            (["", "", "mtx_lock(&m); assert(cnd_timedwait(&c, &m, &t));"], "Verified"),
+            (["", "", "mtx_lock(&m); while (!cnd_timedwait(&c, &m, &t)) {}"], "Verified"),
+            (
+                [
+                    "mtx_lock(&m); if (!go) cnd_wait(&c, &m); assert(go); mtx_unlock(&m);",
+                    "mtx_lock(&m); go = 1; cnd_signal(&c); mtx_unlock(&m);",
+                    "",
+                ],
+                "assertion failed",
+            ),
+            (["", "", "thrd_create(&a, waiter, 0); thrd_exit(0);"], "Deadlock"),
         ],
     );
+}
+
+#[test]
+fn a_recursive_mutex_is_held_until_its_last_unlock() {
+    let (twice, once) =
+        ("mtx_lock(&m); mtx_lock(&m); mtx_unlock(&m);", "mtx_lock(&m); data++; mtx_unlock(&m);");
+    assert_verdicts(
+        "mtx_t m; int data; void prepare(void) { mtx_init(&m, mtx_plain | mtx_recursive); }",
+        &[
+            ([&format!("{twice} data++; mtx_unlock(&m);"), once, "assert(data == 2);"], "Verified"),
+            ([&format!("{twice} mtx_unlock(&m); data++;"), once, ""], "Race"),
+        ],
+    );
+}
+
+#[test]
+fn assertions_follow_ndebug_at_their_header() {
+    let fails = |start| verdict(&load(&format!("{start}\nint main(void) {{ assert(0); }}")).1) != "Verified";
+    assert!(fails("#include <assert.h>\n#define NDEBUG") && !fails("#define NDEBUG\n#include <assert.h>"));
 }

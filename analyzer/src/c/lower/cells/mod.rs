@@ -240,6 +240,16 @@ impl<'a> Cells<'a> {
         Some(self.of(cell))
     }
 
+    /// The same path with all its indices unknown.
+    pub fn at_any_index(&mut self, id: CellId) -> CellId {
+        let cell = match *self.get(id) {
+            Cell::Element(array, element, _) => Cell::Element(self.at_any_index(array), element, None),
+            Cell::Field(whole, record, index) => Cell::Field(self.at_any_index(whole), record, index),
+            _ => return id,
+        };
+        self.of(cell)
+    }
+
     /// The widest cell that covers this one, short of its whole object. These are what sets hold.
     fn general(&mut self, id: CellId) -> CellId {
         let cell = match (self.union_around(id), self.get(id).clone()) {

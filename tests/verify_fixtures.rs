@@ -428,23 +428,6 @@ fn main() {
 }
 
 #[test]
-fn the_library_orders_no_more_than_std_does() {
-    for wait in ["while !writer.is_finished() {}", "while weak.upgrade().is_some() {}"] {
-        let text = format!(
-            "static mut DATA: u32 = 0;
-fn main() {{
-    let strong = std::sync::Arc::new(());
-    let weak = std::sync::Arc::downgrade(&strong);
-    let writer = std::thread::spawn(move || {{ unsafe {{ DATA = 1 }}; drop(strong) }});
-    {wait}
-    unsafe {{ DATA = 2 }};
-}}"
-        );
-        verify(&text, &["--assertions-only"]).exits(1).says("data race on `DATA`");
-    }
-}
-
-#[test]
 fn a_closure_captures_as_in_its_edition() {
     let text = "fn main() {
     let pair = (std::rc::Rc::new(()), 1);
@@ -456,4 +439,12 @@ fn a_closure_captures_as_in_its_edition() {
         let manifest = format!("[package]\nname = \"pair\"\nedition = \"{edition}\"\n");
         Scratch::with(&[("Cargo.toml", &manifest), ("src/main.rs", text)]).memfence(["verify"]).exits(status);
     }
+}
+
+#[test]
+fn the_library_promises_no_more_than_std_does() {
+    let text = source("language/faulty");
+    let tally = format!("0 verified, {} failed, 0 undecided", text.matches("\n#[test]").count());
+    let output = verify(&text, &["--assertions-only"]).exits(1).says(&tally);
+    output.says("deadlock").lacks("assertion failed");
 }

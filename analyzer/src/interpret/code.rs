@@ -41,7 +41,7 @@ pub struct Code {
     pub uses_identity: bool,
     /// Whether it uses its arguments, its environment, the number of cores or the order of a hash map.
     pub uses_surroundings: bool,
-    /// Whether it asks if a thread has finished, so that each must say so.
+    /// Whether it asks if a thread's closure has returned, so that each must say so.
     pub watches_threads: bool,
     /// A panic whose message may hold this text discards its execution.
     pub forgiven_panic: Option<String>,

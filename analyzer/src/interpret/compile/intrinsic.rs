@@ -61,11 +61,12 @@ impl Builder<'_, '_> {
             "fault" => Op::Format(Purpose::Fault, [Part::Str { quoted: false }].into()),
             "is_measured" => Op::IsMeasured,
             "derived_debug" => return self.derived_debug(ty),
-            "surroundings" | "identity" | "watch_threads" => {
+            "watch_threads_if_dropped" if !self.compiler.layout(ty)?.needs_drop => return Ok(()),
+            "surroundings" | "identity" | "watch_threads" | "watch_threads_if_dropped" => {
                 let code = &mut self.compiler.code;
                 code.uses_surroundings |= name == "surroundings";
-                code.uses_identity |= name == "identity";
-                code.watches_threads |= name == "watch_threads";
+                code.uses_identity |= name != "surroundings";
+                code.watches_threads |= name.starts_with("watch_threads");
                 return Ok(());
             }
             _ => Op::Thread(self.thread_op(name, ty)?),

@@ -95,6 +95,7 @@ pub mod intrinsics {
         pub fn surroundings();
         // Says that it asks whether a thread has finished, and tells whether any of its code does.
         pub fn watch_threads();
+        pub fn watch_threads_if_dropped<T>();
         pub fn is_watched() -> bool;
         pub fn local_slot<T>(key: usize) -> *mut *mut T;
     }

@@ -7,6 +7,7 @@ pub mod locks {
     use crate::intrinsics::*;
     use crate::ops::{Deref, DerefMut};
     use crate::sync::atomic::Ordering::{self, *};
+    use crate::thread::HAS_ANNOUNCED;
     use crate::time::Duration;
 
     #[derive(Default)]
@@ -122,12 +123,14 @@ pub mod locks {
         }
     }
 
-    // The state counts readers, or is `WRITING`.
+    // The state counts readers, or is `WRITING`. As in std, a writer that is `WAITING` keeps new readers out.
     #[derive(Default)]
     pub struct RwLock<T> {
         state: Word,
         value: UnsafeCell<T>,
     }
+    // Each thread does so once, which may be at any of its writes, so that loops come to an end.
+    const WAITING: usize = 1 << 31;
     const WRITING: usize = 1 << 32;
     pub struct RwLockReadGuard<T>(&RwLock<T>);
     pub struct RwLockWriteGuard<T>(&RwLock<T>);
@@ -136,17 +139,25 @@ pub mod locks {
             RwLock { state: Word::new(0), value: UnsafeCell::new(value) }
         }
         pub fn read(&self) -> LockResult<RwLockReadGuard<T>> {
-            self.state.update(Acquire, |readers| (readers != WRITING).then_some(readers + 1));
+            self.state.update(Acquire, |readers| (readers < WAITING).then_some(readers + 1));
             Ok(RwLockReadGuard(self))
         }
         pub fn write(&self) -> LockResult<RwLockWriteGuard<T>> {
-            self.state.update(Acquire, |readers| (readers == 0).then_some(WRITING));
+            let may_announce = !HAS_ANNOUNCED.get();
+            let change = |readers| match readers {
+                0 => Some(WRITING),
+                _ => (may_announce && readers < WAITING).then_some(readers + WAITING),
+            };
+            if self.state.update(Acquire, change) != 0 {
+                HAS_ANNOUNCED.set();
+                self.state.update(Acquire, |state| (state == WAITING).then_some(WRITING));
+            }
             Ok(RwLockWriteGuard(self))
         }
         pub fn try_read(&self) -> TryLockResult<RwLockReadGuard<T>> {
             loop {
                 let readers = self.state.load(Relaxed);
-                if readers == WRITING {
+                if readers >= WAITING {
                     return Err(TryLockError::WouldBlock);
                 }
                 if self.state.compare_exchange(readers, readers + 1, Acquire) {
@@ -212,6 +223,7 @@ pub mod locks {
 
     // Each wait takes the next bit, which stays set until it is notified. The top byte counts the waits.
     // One wait, which may be any, returns without a notification. The second word says that it has.
+    // As in std, only the mutex orders anything.
     #[derive(Default)]
     pub struct Condvar(Word, Word);
     const WAIT_LIMIT: usize = 56;
@@ -236,13 +248,15 @@ pub mod locks {
                 return Ok(guard);
             }
             let bit =
-                self.0.update(AcqRel, |state| Some(state + (1 << WAIT_LIMIT) | 1 << (state >> WAIT_LIMIT)))
+                self.0.update(Relaxed, |state| Some(state + (1 << WAIT_LIMIT) | 1 << (state >> WAIT_LIMIT)))
                     >> WAIT_LIMIT;
             if bit >= WAIT_LIMIT - 1 {
                 refuse("waiting more than 55 times on one `Condvar`")
             }
             guard.0.state.unlock();
-            self.0.until(|state| state >> bit & 1 == 0);
+            if self.0.load(Relaxed) >> bit & 1 == 1 {
+                wait()
+            }
             guard.0.state.lock();
             Ok(guard)
         }
@@ -280,12 +294,20 @@ pub mod locks {
             }
             Ok((guard, WaitTimeoutResult(false)))
         }
+        fn has_waiters(&self) -> bool {
+            self.0.load(Relaxed) & WAITERS != 0
+        }
         pub fn notify_all(&self) {
-            self.0.update(AcqRel, |state| Some(state & !WAITERS));
+            if self.has_waiters() {
+                self.0.update(Relaxed, |state| Some(state & !WAITERS));
+            }
         }
         pub fn notify_one(&self) {
+            if !self.has_waiters() {
+                return;
+            }
             // A sole waiter is woken at once. Among several, each choice is explored.
-            let mut waiters = self.0.update(AcqRel, |state| {
+            let mut waiters = self.0.update(Relaxed, |state| {
                 Some(if (state & WAITERS).count_ones() == 1 { state & !WAITERS } else { state })
             }) & WAITERS;
             if waiters.count_ones() < 2 {
@@ -295,7 +317,7 @@ pub mod locks {
                 waiters &= waiters - 1;
             }
             let chosen = waiters & waiters.wrapping_neg();
-            if self.0.update(AcqRel, |state| Some(state & !chosen)) & chosen == 0 {
+            if self.0.update(Relaxed, |state| Some(state & !chosen)) & chosen == 0 {
                 self.notify_one()
             }
         }

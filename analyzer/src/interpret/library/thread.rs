@@ -10,9 +10,21 @@ pub mod thread {
     use crate::time::Duration;
 
     const MAIN: u32 = 1;
-    // The keys of the thread-locals that hold a thread's name, and whether it has woken without cause.
+    // The key of the thread-local that holds a thread's name.
     const NAME: usize = usize::MAX;
-    const WOKEN: usize = usize::MAX - 1;
+
+    // Something that a thread has done, by the key of the thread-local that says so.
+    pub struct Mark(usize);
+    const HAS_WOKEN: Mark = Mark(NAME - 1);
+    pub const HAS_ANNOUNCED: Mark = Mark(NAME - 2);
+    impl Mark {
+        fn get(self) -> bool {
+            !(*local_slot::<()>(self.0)).is_null()
+        }
+        fn set(self) {
+            *local_slot::<()>(self.0) = crate::ptr::dangling_mut()
+        }
+    }
 
     // A panic ends the execution, so there is never a payload.
     pub struct Payload;
@@ -22,7 +34,7 @@ pub mod thread {
     fn run<F: FnOnce() -> T, T>(body: F) {
         let result = body();
         if is_watched() {
-            Thread(intrinsics::current()).finished().store(1, Relaxed)
+            Thread(intrinsics::current()).finished().store(1, Release)
         }
         drop_locals();
         finish(if cells::<T>() <= 1 { reinterpret(result) } else { reinterpret(Box::new(result)) })
@@ -68,8 +80,8 @@ pub mod thread {
     }
     // One call in each thread, which may be any, returns without a token.
     pub fn park() {
-        if (*local_slot::<()>(WOKEN)).is_null() && choose(2) == 1 {
-            return *local_slot::<()>(WOKEN) = crate::ptr::dangling_mut();
+        if !HAS_WOKEN.get() && choose(2) == 1 {
+            return HAS_WOKEN.set();
         }
         Thread(intrinsics::current()).token().take_token()
     }
@@ -98,7 +110,7 @@ pub mod thread {
         // As std's, it orders nothing.
         pub fn is_finished(&self) -> bool {
             watch_threads();
-            self.thread().finished().load(Relaxed) == 1
+            self.0.finished().load(Relaxed) == 1
         }
     }
     // In std the later of the thread and its handle drops the result. Here a thread that waits for both does.
@@ -182,8 +194,8 @@ pub mod thread {
     impl<T> Drop for ScopedJoinHandle<T> {
         fn drop(&mut self) {
             if needs_drop::<T>() {
-                let dropper = intrinsics::spawn(reinterpret(read(&self.0)), discard_result::<T>);
-                self.1.with(|threads| threads.push(dropper))
+                let thread = self.0.0.0.0;
+                self.1.spawn(move || discard_result::<T>(thread));
             }
         }
     }
@@ -197,7 +209,12 @@ pub mod thread {
                 break;
             }
             for thread in threads {
-                join(thread);
+                // It does not wait for the destructors of thread-locals.
+                if is_watched() {
+                    Thread(thread).finished().until(|finished| finished == 1);
+                } else {
+                    join(thread);
+                }
             }
         }
         result
@@ -229,6 +246,7 @@ pub mod thread {
             let slot = local_slot::<T>(self.key);
             if (*slot).is_null() {
                 *slot = Box::into_raw(Box::new(make()));
+                watch_threads_if_dropped::<T>();
                 let destructors = local_slot::<Destructors>(0);
                 if (*destructors).is_null() {
                     *destructors = Box::into_raw(Box::new(Vec::new()));

@@ -46,7 +46,8 @@ fn lacks_command(words: &[OsString]) -> bool {
     let [first, rest @ ..] = words else { return true };
     match first.to_str() {
         Some("--color") => lacks_command(rest.get(1..).unwrap_or_default()),
-        Some("-q" | "--quiet" | "-v" | "-vv" | "--verbose") => lacks_command(rest),
+        Some("--quiet" | "--verbose") => lacks_command(rest),
+        Some(flag) if flag.trim_end_matches(['q', 'v']) == "-" => lacks_command(rest),
         Some(flag) if flag.starts_with("--color=") => lacks_command(rest),
         Some("-h" | "--help" | "help" | "-V" | "--version") => false,
         Some(word) if <Command as clap::Subcommand>::has_subcommand(word) => false,

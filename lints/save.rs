@@ -5,8 +5,10 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
-use memfence_analyzer::internal::source::Sources;
+
 use tempfile::TempPath;
+
+use crate::paths::identity;
 
 /// Replaces or creates a file. It keeps its permissions, and a symbolic link stays a link.
 pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> anyhow::Result<()> {
@@ -18,10 +20,9 @@ pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> anyhow::Result<()> {
 }
 
 /// Fails where an output's path is that of a file which the job read.
-pub fn refuse_source<'a>(output: &Path, read: impl IntoIterator<Item = &'a Sources>) -> anyhow::Result<()> {
+pub fn refuse_source<'a>(output: &Path, mut read: impl Iterator<Item = &'a Path>) -> anyhow::Result<()> {
     let Ok(existing) = output.canonicalize() else { return Ok(()) };
-    let mut files = read.into_iter().flat_map(Sources::files);
-    let is_source = files.any(|(_, file)| file.path.canonicalize().is_ok_and(|path| path == existing));
+    let is_source = read.any(|path| identity(path) == existing);
     anyhow::ensure!(!is_source, "{} is one of the sources, so it was not overwritten", output.display());
     Ok(())
 }

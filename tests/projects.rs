@@ -197,6 +197,16 @@ fn the_last_level_wins_and_the_nearest_setting() {
 }
 
 #[test]
+fn the_model_of_a_manifest_decides_its_cfg_values() {
+    let source = format!("#![cfg(target_arch = \"riscv64\")]\n{HANDOVER}");
+    for (model, findings) in [("riscv", 1), ("power", 0)] {
+        let settings = manifest("a", &format!("[package.metadata.memfence]\nmodel = \"{model}\""));
+        let package = Scratch::with(&[("Cargo.toml", &settings), ("src/main.rs", &source)]);
+        assert_eq!(blamed(&package, "").len(), findings);
+    }
+}
+
+#[test]
 fn a_setting_that_means_nothing_is_an_error() {
     for (setting, said) in [
         ("store_bufering = \"allow\"", "unknown key `store_bufering`"),

@@ -39,7 +39,10 @@ fn the_model_decides_what_can_happen_but_not_what_races() {
 fn a_run_that_is_not_whole_is_never_verified() {
     let endless = verify("faults.c", &["-DENDLESS", "--bound", "5"]);
     endless.exits(2).says("more than 5 times").says("8 cut off").lacks("Verified");
-    verify("casrot.c", &["-DN=20", "--time-limit", "0"]).exits(2).says("time limit").lacks("Verified");
+    verify("casrot.c", &["-DN=20", "--time-limit", "0.001"])
+        .exits(2)
+        .says("within 0.001 s (see --time-limit)")
+        .lacks("Verified");
 }
 
 #[test]

@@ -4,6 +4,7 @@
 
 mod c;
 mod cargo;
+mod litmus;
 mod loose;
 mod platform;
 
@@ -16,6 +17,7 @@ use memfence_analyzer::internal::{c as c_front_end, rust};
 
 use crate::paths::{CURRENT_FOLDER, absolute};
 pub use cargo::{Kind, Package, Target};
+pub use litmus::litmus_files;
 use platform::Cfg;
 pub use platform::Platform;
 

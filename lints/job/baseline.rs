@@ -10,7 +10,7 @@ use memfence_analyzer::internal::analysis::Finding;
 use memfence_analyzer::internal::source::{SourceFile, Span};
 use serde::{Deserialize, Serialize};
 
-use crate::job::Checked;
+use super::Checked;
 use crate::paths::{absolute, slashed};
 use crate::{lint, save};
 

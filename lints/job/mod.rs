@@ -1,10 +1,11 @@
 //! Analyses the programs that a command line selects. `check`, `fix`, `explain` and `report` start here.
 
+mod baseline;
 mod checked;
 mod options;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::bail;
@@ -12,10 +13,10 @@ use memfence_analyzer::internal::analysis::Lint;
 use memfence_analyzer::internal::source::Sources;
 use rayon::prelude::*;
 
-use crate::input::{Needs, Program, Unit};
+use crate::input::{Needs, Program, Selection, Unit};
 use crate::lint::{self, Level};
 use crate::paths::{absolute, shown};
-use crate::policy::{Subject, baseline, comment};
+use crate::policy::{Subject, comment};
 use crate::{shell, snippet};
 pub use checked::{Checked, Reported, Task};
 pub use options::Options;
@@ -38,6 +39,11 @@ pub struct Outcome {
 impl Outcome {
     pub fn is_complete(&self) -> bool {
         self.errors.is_empty()
+    }
+
+    /// Every file that was read.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.results.iter().flat_map(|checked| checked.sources.files()).map(|(_, file)| file.path.as_path())
     }
 
     /// The exit status of a command that reports findings.
@@ -86,13 +92,35 @@ impl Job {
     fn units(&self) -> anyhow::Result<Vec<Unit>> {
         let mut selection = self.options.selection.clone();
         selection.define.retain(|name| Subject::named(name).is_none());
-        let units = selection.resolve(Needs { model: self.options.model(), ..Needs::default() })?;
+        let units = self.resolve(&selection)?;
         let has_c = units.iter().any(|unit| matches!(unit.program, Program::C(_)));
         if let Some(name) = selection.define.first().filter(|_| !has_c) {
             bail!(
                 "`-D {name}` names no lint, and there is no C file to define it in; the lints are {}",
                 lint::names()
             );
+        }
+        Ok(units)
+    }
+
+    /// A model that a manifest names decides that package's `cfg` values, as one on the command line does.
+    fn resolve(&self, selection: &Selection) -> anyhow::Result<Vec<Unit>> {
+        let resolve = |model: Option<&str>| selection.resolve(Needs { model, ..Needs::default() });
+        let mut units = resolve(self.options.model())?;
+        let models = units
+            .iter()
+            .map(|unit| Ok(self.options.policy(unit)?.model))
+            .collect::<anyhow::Result<Vec<_>>>()?;
+        let named: BTreeSet<&str> = models.iter().flatten().map(String::as_str).collect();
+        for model in named
+            .into_iter()
+            .filter(|&model| self.options.model() != Some(model) && selection.target.is_none())
+        {
+            for ((unit, own), again) in units.iter_mut().zip(&models).zip(resolve(Some(model))?) {
+                if own.as_deref() == Some(model) {
+                    *unit = again;
+                }
+            }
         }
         Ok(units)
     }
@@ -126,8 +154,8 @@ fn warn_of_comments(results: &[Checked]) {
     });
     for (path, file) in files.map(|file| (absolute(&file.path), file)).collect::<BTreeMap<_, _>>() {
         for (line, flaw) in comment::flaws(file) {
-            shell::eprint(format!(
-                "warning: flawed `allow` comment at {}:{line}: {flaw}\n",
+            snippet::print_warning(format!(
+                "flawed `allow` comment at {}:{line}: {flaw}",
                 shown(&path).display()
             ));
         }

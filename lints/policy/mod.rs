@@ -1,6 +1,5 @@
-//! Which findings are reported: levels, a package's settings, comments and the baseline.
+//! Which findings are reported: levels, a package's settings and comments.
 
-pub mod baseline;
 pub mod comment;
 mod levels;
 

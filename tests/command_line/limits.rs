@@ -156,6 +156,14 @@ fn litmus_tests_are_only_so_large() {
 }
 
 #[test]
+fn lists_of_litmus_tests_end() {
+    on("simulate", "@all", "@all\n@all\n").exits(2).says("more than 32 deep");
+    let lists =
+        Scratch::with(&[("@outer", &"@inner\n".repeat(DEEP)), ("@inner", &"a.litmus\n".repeat(DEEP))]);
+    run(&lists, "simulate @outer").exits(2).says("more than 1000000 tests");
+}
+
+#[test]
 fn cat_models_end() {
     let calls: Vec<String> = doubling("let fTHIS x = fNEXT (fNEXT x)\n").collect();
     let calls: String = calls.into_iter().rev().collect();

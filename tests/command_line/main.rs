@@ -52,6 +52,24 @@ fn a_mistake_is_named_and_means_that_the_job_was_not_done() {
 }
 
 #[test]
+fn an_output_never_replaces_another_source() {
+    let test = "X86 T\n{}\nP0;\nMOV [x],$1;\nexists (x=1)\n";
+    let scratch = Scratch::with(&[("a.rs", "mod b;"), ("b.rs", "// mine"), ("a.litmus", test)]);
+    for line in ["fix a.rs --output b.rs", "report a.rs --output b.rs", "simulate a.litmus --dot a.litmus"] {
+        scratch.memfence(line.split(' ')).exits(2).says("is one of the sources");
+    }
+    assert_eq!([scratch.read("b.rs"), scratch.read("a.litmus")], ["// mine", test]);
+}
+
+#[test]
+fn litmus_tests_are_found_as_windows_saves_them() {
+    let scratch = Scratch::with(&[("my tests/T.LITMUS", "X86 T\n{}\nP0;\nMOV [x],$1;\nexists (x=1)\n")]);
+    scratch
+        .write("@all", "\u{feff}my tests\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    scratch.memfence(["-vvv", "simulate", "@all"]).exits(0).says("Observation T Always");
+}
+
+#[test]
 fn completions_know_the_commands_and_their_flags() {
     for shell in ["bash", "zsh", "fish"] {
         memfence(["completions", shell]).exits(0).says("explain").says("allow-dirty");

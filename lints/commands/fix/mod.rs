@@ -13,6 +13,7 @@ use std::process::ExitCode;
 use anyhow::{Context, bail};
 
 use crate::job::{self, Checked, Job};
+use crate::paths::identity;
 use crate::view::account::{cost, tally};
 use crate::view::{self, Format, summary::Summary};
 use crate::{save, shell};
@@ -64,7 +65,13 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     job::drop_repeats(&mut outcome.results);
     match &arguments.output {
         Some(_) if !outcome.is_complete() => {}
-        Some(output) => write_copy(&paths[0], output, &changes)?,
+        Some(output) => {
+            save::refuse_source(
+                output,
+                outcome.files().filter(|file| identity(file) != identity(&paths[0])),
+            )?;
+            write_copy(&paths[0], output, &changes)?
+        }
         None if arguments.diff => shell::print(changes.diff()?)?,
         None => {
             if !arguments.allow_dirty {

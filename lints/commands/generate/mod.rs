@@ -8,6 +8,7 @@ use anyhow::{Context, bail};
 use memfence_analyzer::internal::generate::{self, Arch, Generated, Mode, Request, SIGNATURE};
 use memfence_analyzer::internal::source::Sources;
 
+use crate::view::words::count;
 use crate::{save, shell, snippet};
 
 /// The file that lists the tests, for tools that read diy's output.
@@ -77,10 +78,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         None => shell::print(tests.iter().map(|test| test.text.as_str()).collect::<Vec<_>>().join("\n"))?,
     }
     let place = arguments.output.map(|folder| format!(" in {}", folder.display())).unwrap_or_default();
-    shell::status(
-        "Generated",
-        format!("{} test{}{place}", tests.len(), if tests.len() == 1 { "" } else { "s" }),
-    );
+    shell::status("Generated", count(tests.len(), "test") + &place);
     Ok(ExitCode::SUCCESS)
 }
 

@@ -43,7 +43,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     if outcome.results.is_empty() {
         return Ok(outcome.status_of_job());
     }
-    save::refuse_source(&arguments.output, outcome.results.iter().map(|checked| &checked.sources))?;
+    save::refuse_source(&arguments.output, outcome.files())?;
     let progress = shell::progress("Comparing", None);
     let comparisons = outcome.results.par_iter().map(compare).collect::<anyhow::Result<Vec<_>>>()?;
     drop(progress);

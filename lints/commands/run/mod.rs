@@ -18,7 +18,8 @@ use memfence_analyzer::internal::simulate::{self, Limits};
 use memfence_analyzer::internal::source::Sources;
 
 use self::launch::Observed;
-use crate::{shell, snippet};
+use crate::input::litmus_files;
+use crate::{FAILED, shell, snippet};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -43,12 +44,12 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let model = arguments.model.as_deref().and_then(model::by_name);
     let compiler = launch::compiler()?;
     let mut status = 0;
-    for path in super::simulate::files::expand(&arguments.paths)? {
+    for path in litmus_files(&arguments.paths)? {
         match run_file(&path, model, &compiler, arguments.rounds) {
             Ok(forbidden) => status = status.max(u8::from(forbidden)),
             Err(error) => {
                 snippet::print_error(&error);
-                status = 2;
+                status = FAILED;
             }
         }
         if shell::reader_left() {

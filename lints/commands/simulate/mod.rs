@@ -1,6 +1,5 @@
 //! `memfence simulate`: the final states of litmus tests, as herd7 prints them.
 
-pub(super) mod files;
 mod operational;
 
 use std::path::{Path, PathBuf};
@@ -18,6 +17,7 @@ use memfence_analyzer::internal::target::Target;
 use rayon::prelude::*;
 
 use crate::cat::{CatFile, is_cat};
+use crate::input::litmus_files;
 use crate::{save, shell, snippet};
 
 /// How many tests run before their results are printed.
@@ -27,8 +27,8 @@ pub const EXAMPLES: &str = "\
 Examples:
   memfence simulate MP.litmus                      under the model of the test's architecture
   memfence simulate --model sc tests/              every test in a folder, in parallel
-  memfence simulate --explain --dot MP.dot MP.litmus
-  memfence simulate --model tso.cat -I models/ SB.litmus";
+  memfence simulate --dot MP.dot MP.litmus         draw an execution with the test's outcome
+  memfence simulate --model tso.cat SB.litmus      under a model of your own";
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -76,7 +76,10 @@ struct Report {
 
 pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let semantics = semantics(&arguments)?;
-    let files = files::expand(&arguments.files)?;
+    let files = litmus_files(&arguments.files)?;
+    if let Some(dot) = &arguments.dot {
+        save::refuse_source(dot, files.iter().map(PathBuf::as_path))?;
+    }
     let (mut graphs, mut failures) = (String::new(), 0);
     for batch in files.chunks(BATCH) {
         let reports: Vec<_> = batch.par_iter().map(|path| report(path, &semantics, &arguments)).collect();
@@ -87,10 +90,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
             }
             match report {
                 Ok(report) => {
-                    report
-                        .warning
-                        .into_iter()
-                        .for_each(|warning| shell::eprint(format!("warning: {warning}\n")));
+                    report.warning.into_iter().for_each(snippet::print_warning);
                     text.push_str(&report.text);
                     graphs.push_str(&report.graphs);
                 }

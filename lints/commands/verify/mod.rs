@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use memfence_analyzer::internal::explore::{self, Counts, Memory, Options, Report, Verdict};
+use memfence_analyzer::internal::explore::{self, Counts, Memory, Options, Program, Report, Verdict};
 use memfence_analyzer::internal::source::{Error, Sources};
 
 use crate::input::Selection;
@@ -39,9 +39,9 @@ pub struct Arguments {
     /// Leave out debug assertions, as an optimised build does
     #[arg(long)]
     release: bool,
-    /// Stop exploring an entry after this long
-    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
-    time_limit: Option<Duration>,
+    /// Stop exploring an entry after this long, or with 0 never
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds, default_value = "60")]
+    time_limit: Duration,
     /// Cut a thread off where a loop that is no wait goes round more often than this
     #[arg(long, value_name = "N", default_value_t = explore::DEFAULT_BOUND)]
     bound: u32,
@@ -68,7 +68,7 @@ impl Arguments {
             fold_symmetry: !self.no_symmetry,
             bound: self.bound,
             workers: self.jobs.map_or(cores, |jobs| jobs.get().min(4 * cores)),
-            deadline: self.time_limit.and_then(|limit| Instant::now().checked_add(limit)),
+            deadline: Instant::now().checked_add(self.time_limit).filter(|_| !self.time_limit.is_zero()),
         }
     }
 }
@@ -94,20 +94,7 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
             }
         };
         loaded.for_each_entry(|name, program, forgiving| {
-            let bar = shell::progress("Exploring", None);
-            let mut progress = |seen| bar.set_message(format!("{name}: {} executions", grouped(seen)));
-            let mut options = arguments.options();
-            options.require_sc &= forgiving.is_none();
-            let mut explore =
-                |program| explore::verify_with_progress(program, &memory, &options, &mut progress);
-            let mut report = explore(forgiving.unwrap_or(program));
-            // Where nothing else goes wrong, any problem of the test itself is the expected panic.
-            let should_panic =
-                forgiving.is_some() && matches!(report.verdict, Verdict::Verified | Verdict::NeverCompletes);
-            if should_panic {
-                report = explore(program);
-            }
-            drop(bar);
+            let (report, should_panic) = explore_entry(name, program, forgiving, &memory, &arguments);
             let subject = format!("{name} under {}", memory.name());
             *match (&report.verdict, should_panic) {
                 (Verdict::Verified, false) | (Verdict::Problem(_), true) => &mut tally.verified,
@@ -128,6 +115,29 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     } else {
         0
     }))
+}
+
+/// The report, and whether it is of a test that has no fault but may lack its expected panic.
+fn explore_entry(
+    name: &str,
+    program: &dyn Program,
+    forgiving: Option<&dyn Program>,
+    memory: &Memory,
+    arguments: &Arguments,
+) -> (Report, bool) {
+    let bar = shell::progress("Exploring", None);
+    let mut progress = |seen| bar.set_message(format!("{name}: {} executions", grouped(seen)));
+    let mut options = arguments.options();
+    options.require_sc &= forgiving.is_none();
+    let mut explore = |program| explore::verify_with_progress(program, memory, &options, &mut progress);
+    let mut report = explore(forgiving.unwrap_or(program));
+    // Where nothing else goes wrong, any problem of the test itself is the expected panic.
+    let should_panic =
+        forgiving.is_some() && matches!(report.verdict, Verdict::Verified | Verdict::NeverCompletes);
+    if should_panic {
+        report = explore(program);
+    }
+    (report, should_panic)
 }
 
 fn print(sources: &Sources, subject: &str, report: &Report, arguments: &Arguments, should_panic: bool) {
@@ -161,7 +171,10 @@ fn print(sources: &Sources, subject: &str, report: &Report, arguments: &Argument
             let message = format!("{error}{advice}, which cut off {cut}");
             undecided(snippet::locate(sources, Error { message, span: error.span }));
         }
-        Verdict::OutOfTime => undecided(anyhow!("the time limit passed before every execution was explored")),
+        Verdict::OutOfTime => undecided(anyhow!(
+            "not every execution was explored within {} s (see --time-limit)",
+            arguments.time_limit.as_secs_f64()
+        )),
         Verdict::NeverCompletes => {
             undecided(anyhow!("no execution reaches its end: each waits or is discarded"))
         }

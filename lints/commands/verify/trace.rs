@@ -143,7 +143,9 @@ impl<'a> Trace<'a> {
         };
         let origin = match seen.from {
             None => " (initial)".into(),
-            Some(store) if self.shown.contains(&store) => format!(" (from step {})", self.number(store)),
+            Some(store) if self.shown.binary_search(&store).is_ok() => {
+                format!(" (from step {})", self.number(store))
+            }
             Some(store) => format!(" (from {})", self.place(self.problem.steps[store].span)),
         };
         let outcome = match wrote {

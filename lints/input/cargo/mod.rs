@@ -2,6 +2,8 @@
 
 mod config;
 mod features;
+mod flags;
+mod graph;
 mod manifest;
 mod package;
 mod registry;
@@ -10,8 +12,7 @@ mod targets;
 mod tests;
 mod workspace;
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::bail;
@@ -21,93 +22,12 @@ use super::{Context, Program, Unit};
 use crate::paths::shown;
 pub use config::Config;
 use features::Activation;
+pub use flags::Flags;
+use graph::Graph;
 pub use package::Package;
-use package::Usage;
 use registry::Registry;
 pub use targets::{Kind, Target};
 pub use workspace::Packages;
-
-#[derive(Clone, Default, PartialEq, clap::Args)]
-#[command(next_help_heading = "Cargo")]
-#[group(id = "cargo")]
-pub struct Flags {
-    /// The Cargo.toml of the package or workspace
-    #[arg(long, value_name = "PATH")]
-    pub manifest_path: Option<PathBuf>,
-    /// Take this package of the workspace
-    #[arg(short, long, value_name = "SPEC")]
-    package: Vec<String>,
-    /// Take every package of the workspace
-    #[arg(long)]
-    workspace: bool,
-    /// Leave this package out
-    #[arg(long, value_name = "SPEC", requires = "workspace")]
-    exclude: Vec<String>,
-    /// Switch on these features, separated by commas or spaces
-    #[arg(short = 'F', long)]
-    features: Vec<String>,
-    /// Switch on every feature
-    #[arg(long)]
-    all_features: bool,
-    /// Leave the `default` feature off
-    #[arg(long)]
-    no_default_features: bool,
-    /// Take the library
-    #[arg(long)]
-    lib: bool,
-    /// Take this binary
-    #[arg(long, value_name = "NAME")]
-    bin: Vec<String>,
-    /// Take this example
-    #[arg(long, value_name = "NAME")]
-    example: Vec<String>,
-    /// Take this integration test
-    #[arg(long, value_name = "NAME")]
-    test: Vec<String>,
-    /// Take the unit tests and the integration tests
-    #[arg(long)]
-    tests: bool,
-    /// Take tests, examples and benchmarks too
-    #[arg(long)]
-    all_targets: bool,
-}
-
-impl Flags {
-    /// Flags that select among packages would otherwise be ignored in silence.
-    pub fn refuse_without_package(&self) -> anyhow::Result<()> {
-        let for_files_too = Self { features: self.features.clone(), tests: self.tests, ..Self::default() };
-        if *self != for_files_too {
-            bail!("Cargo's flags need a Cargo package, and the paths name none");
-        }
-        Ok(())
-    }
-
-    fn features(&self) -> impl Iterator<Item = &str> {
-        self.features.iter().flat_map(|list| list.split([',', ' '])).filter(|feature| !feature.is_empty())
-    }
-
-    fn named(&self) -> impl Iterator<Item = (Kind, &String)> {
-        let lists = [(Kind::Bin, &self.bin), (Kind::Example, &self.example), (Kind::Test, &self.test)];
-        lists.into_iter().flat_map(|(kind, names)| names.iter().map(move |name| (kind, name)))
-    }
-
-    /// How to compile a target: for each time that it is taken, whether as a test.
-    fn modes(&self, target: &Target, needs_tests: bool) -> Vec<bool> {
-        let is_library = matches!(target.kind, Kind::Lib | Kind::ProcMacro);
-        let is_product = is_library || target.kind == Kind::Bin;
-        let is_test = matches!(target.kind, Kind::Test | Kind::Bench);
-        let named = self.named().any(|(kind, name)| kind == target.kind && *name == target.name);
-        let by_default = !self.lib && !self.tests && self.named().next().is_none();
-        let taken = self.all_targets || named || (self.lib && is_library) || (by_default && is_product);
-        let tested = (self.tests || self.all_targets || (needs_tests && by_default))
-            && (is_product || target.kind == Kind::Test);
-        let as_test = tested || (taken && (is_test || needs_tests));
-        [(taken && !is_test && !needs_tests, false), (as_test, true)]
-            .into_iter()
-            .filter_map(|(wanted, mode)| wanted.then_some(mode))
-            .collect()
-    }
-}
 
 /// The nearest folder with a manifest, at or above a path.
 pub fn package_around(path: &Path) -> Option<&Path> {
@@ -169,7 +89,7 @@ pub fn configure(
     let root = packages.root(&first.package.folder)?;
     let registry = context.needs.registry.then(|| Registry::new(&root.folder));
     let active = features::resolve(activate(&wanted, flags)?, packages, registry.as_ref(), context);
-    let mut graph = Graph { active: &active, context, libraries: BTreeMap::new() };
+    let mut graph = Graph::new(&active, context);
     let mut units = Vec::new();
     for wanted in wanted {
         let (activation, target) = (&active[&wanted.package.folder], &wanted.target);
@@ -241,60 +161,4 @@ fn activate(wanted: &[Wanted], flags: &Flags) -> anyhow::Result<Vec<Activation>>
         }
     }
     Ok(selected)
-}
-
-/// Builds each library's configuration once, however many packages use it.
-struct Graph<'a> {
-    active: &'a BTreeMap<PathBuf, Activation>,
-    context: &'a Context<'a>,
-    /// `None` while it is being built, which ends a cycle of dependencies.
-    libraries: BTreeMap<PathBuf, Option<rust::Dependency>>,
-}
-
-impl Graph<'_> {
-    fn root_config(&mut self, wanted: &Wanted) -> rust::Config {
-        let folder = wanted.package.folder.as_path();
-        let mut config = self.config(folder, &wanted.target, wanted.develops());
-        config.cfg.extend(wanted.test.then(|| ("test".into(), None)));
-        if wanted.target.kind != Kind::Lib {
-            config.dependencies.extend(self.library(folder));
-        }
-        config
-    }
-
-    fn library(&mut self, folder: &Path) -> Option<rust::Dependency> {
-        if let Some(known) = self.libraries.get(folder) {
-            return known.clone();
-        }
-        self.libraries.insert(folder.to_owned(), None);
-        let target = self.active[folder].package.library().filter(|target| target.kind == Kind::Lib)?;
-        let config = self.config(folder, target, false).into();
-        let library = rust::Dependency { name: target.name.clone(), root: shown(&target.root), config };
-        self.libraries.insert(folder.to_owned(), Some(library.clone()));
-        Some(library)
-    }
-
-    fn config(&mut self, folder: &Path, target: &Target, develops: bool) -> rust::Config {
-        let activation = &self.active[folder];
-        let mut config = rust::Config {
-            cfg: self.context.cfg.clone(),
-            edition: Some(target.edition),
-            ..Default::default()
-        };
-        config.cfg.extend(activation.features().map(|feature| ("feature".into(), Some(feature.clone()))));
-        for (&index, used) in &activation.links {
-            let declared = &activation.package.dependencies[index];
-            if declared.usage != Usage::Normal && !develops {
-                continue;
-            }
-            let Some(mut library) = self.library(used) else { continue };
-            if declared.table.package.is_some() {
-                library.name = declared.key.replace('-', "_");
-            }
-            if !config.dependencies.iter().any(|known| known.name == library.name) {
-                config.dependencies.push(library);
-            }
-        }
-        config
-    }
 }

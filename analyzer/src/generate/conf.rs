@@ -45,10 +45,10 @@ impl Request {
             "-maxrelax" => (search.mix, search.max_relax) = (true, number()?),
             "-cumul" => search.cumulativity = switch()?,
             "-cond" if value == "observe" => self.show_locations = true,
-            // These ask for what is always done.
             "-cond" if value == "cycle" => self.show_locations = false,
+            "-obs" if value == "accept" || value == "avoid" => search.observers = value == "accept",
+            // These ask for what is always done.
             "-addnum" if value == "true" => {}
-            "-obs" if value == "accept" => {}
             "-obstype" if value == "straight" => {}
             "-type" if value == "int" => {}
             "-norm" => {}

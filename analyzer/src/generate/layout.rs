@@ -68,6 +68,12 @@ impl Layout {
     }
 }
 
+/// The most writes that a ring makes to one location.
+pub(super) fn most_writes(ring: &Ring) -> usize {
+    let writes = |&&at: &&usize| ring.edges()[at].source.direction == Direction::Write;
+    runs(ring).iter().map(|run| run.iter().filter(writes).count()).max().unwrap_or(0)
+}
+
 fn location_name(index: usize) -> String {
     let letters = "xyzabcdefghijklmnopqstuvw";
     letters.get(index..=index).map_or_else(|| format!("loc{index}"), String::from)

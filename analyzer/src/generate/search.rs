@@ -7,7 +7,7 @@ use super::arch::Arch;
 use super::edge::{Candidate, Communication, Direction, Edge, Link, Locations, Reach};
 use super::ring::Ring;
 use super::vocabulary::Vocabulary;
-use super::{MAX_EDGES, MAX_TESTS};
+use super::{MAX_EDGES, MAX_TESTS, layout};
 use crate::source::Error;
 
 const MAX_STEPS: usize = 200_000_000;
@@ -70,6 +70,8 @@ pub struct Search {
     pub max_relax: usize,
     /// Whether a fence may stand next to a reads-from of another candidate.
     pub cumulativity: bool,
+    /// Whether a cycle may write a location more than twice, so that final values do not show the order.
+    pub observers: bool,
 }
 
 impl Default for Search {
@@ -89,6 +91,7 @@ impl Default for Search {
             min_relax: 1,
             max_relax: usize::MAX,
             cumulativity: true,
+            observers: false,
         }
     }
 }
@@ -216,7 +219,9 @@ impl Walk<'_> {
         if wanted {
             // Each closed path costs about as much as this many steps.
             self.steps += 100;
-            self.found.extend(Ring::new(self.arch, edges));
+            let is_shown =
+                |ring: &Ring| search.observers || search.mode == Mode::Uni || layout::most_writes(ring) <= 2;
+            self.found.extend(Ring::new(self.arch, edges).ok().filter(is_shown));
         }
     }
 

@@ -15,6 +15,7 @@ mod operators;
 mod set;
 #[cfg(test)]
 mod tests;
+mod wide;
 
 use smallvec::SmallVec;
 
@@ -164,18 +165,7 @@ impl Relation {
             }
             return closure;
         }
-        let mut onward = vec![0; self.width()];
-        for middle in 0..self.size {
-            onward.copy_from_slice(closure.row(middle));
-            if onward.iter().all(|&word| word == 0) {
-                continue;
-            }
-            for row in closure.words.chunks_exact_mut(onward.len()) {
-                if row[middle / 64] & bit(middle) != 0 {
-                    unite(row, &onward);
-                }
-            }
-        }
+        closure.close_wide();
         closure
     }
 
@@ -198,15 +188,7 @@ impl Relation {
                 }
             }
         } else {
-            let (width, onward) = (self.width(), &next.words[..]);
-            let useful = next.domain();
-            for (row, first) in result.words.chunks_exact_mut(width).zip(self.words.chunks_exact(width)) {
-                for (index, (&word, &useful)) in first.iter().zip(&useful.words).enumerate() {
-                    for middle in Bits::new(&[word & useful]) {
-                        unite(row, &onward[(64 * index + middle) * width..][..width]);
-                    }
-                }
-            }
+            result.compose_wide(self, next);
         }
         result
     }

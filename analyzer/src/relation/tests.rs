@@ -23,6 +23,21 @@ fn closure(relation: &Pairs) -> Pairs {
 }
 
 #[test]
+fn wide_rows_that_hold_later_ones_compose_and_close_like_any() {
+    let mut rng = fastrand::Rng::with_seed(2);
+    for size in [65, 100, 128] {
+        let order =
+            (0..size).flat_map(|from| (from + 1..size.min(from / 20 * 20 + 20)).map(move |to| (from, to)));
+        let mut a: Pairs = order.filter(|&(from, to)| from % 3 != 0 || to % 2 == 0).collect();
+        let b: Pairs = (0..size / 2).map(|_| (rng.usize(..size), rng.usize(..size))).collect();
+        a.extend((0..4).map(|_| (rng.usize(..size), rng.usize(..size))));
+        let left = Relation::from_pairs(size, a.clone());
+        assert_eq!(pairs(&(&left >> Relation::from_pairs(size, b.clone()))), sequence(&a, &b));
+        assert_eq!(pairs(&left.plus()), closure(&a));
+    }
+}
+
+#[test]
 fn operators_agree_with_sets_of_pairs() {
     let mut rng = fastrand::Rng::with_seed(1);
     for size in [0, 1, 2, 7, 24, 25, 63, 64, 65, 130].repeat(6) {

@@ -64,11 +64,14 @@ impl Skeleton {
                 skeleton.file(test, start + index, step);
             }
         }
-        // Locks and flags go first, as they decide which paths are taken and what data may be read.
+        // What one thread keeps to itself leaves no choice, so it goes first. Then come locks and flags,
+        // as they decide which paths are taken and what data may be read.
         let x = &skeleton.execution;
-        skeleton.locations.sort_by_key(|Accesses { reads, .. }| {
+        skeleton.locations.sort_by_key(|Accesses { reads, writes, .. }| {
+            let mut threads = reads.iter().chain(&writes[1..]).map(|&event| x.events[event].thread);
+            let is_shared = threads.next().is_some_and(|first| threads.any(|other| other != first));
             let updates = reads.iter().any(|&read| x.rmw.successors(read).next().is_some());
-            (!updates, reads.iter().all(|&read| x.events[read].ordering == Ordering::Plain))
+            (is_shared, !updates, reads.iter().all(|&read| x.events[read].ordering == Ordering::Plain))
         });
         skeleton
     }

@@ -4,14 +4,17 @@
 //! Locations are settled one at a time. What the model guarantees, and what the paths require of the
 //! values read, prune a choice as soon as it is made. In a long search the model itself does too.
 
+mod floor;
+mod values;
+
 use std::ops::{ControlFlow, Range};
 
 use super::Limits;
 use super::paths::{self, Ending, Path, ThreadPaths};
 use super::skeleton::Skeleton;
-use super::terms::{Node, Term};
+
 use crate::execution::Execution;
-use crate::ir::{Operator, THIN_AIR, Value};
+use crate::ir::Value;
 use crate::litmus::{Cell, Test};
 use crate::model::Guarantees;
 use crate::relation::Relation;
@@ -22,6 +25,8 @@ const MAX_EVENTS: usize = 256;
 
 /// After this many steps it pays to have the model judge executions that are not yet complete.
 const LONG_SEARCH: u64 = 2000;
+/// Where the model has ruled out none of this many choices in a row, it judges only one in as many.
+const PATIENCE: u32 = 32;
 
 /// What lets the search skip candidates.
 #[derive(Clone, Copy, Default)]
@@ -46,8 +51,14 @@ pub(super) fn candidates(
         .map(|thread| paths::of_thread(&test.program, thread, limits.unroll))
         .collect::<Result<Vec<_>, _>>()?;
     let memo = threads.iter().map(|thread| vec![(0, None); thread.terms.nodes.len()]).collect();
-    let allows = allows.filter(|_| guarantees.monotonic);
-    let mut shared = Shared { test, threads: &threads, guarantees, allows, limits, steps: 0, memo, round: 0 };
+    let (least, events) = floor::least_candidates(&threads);
+    if allows.is_some() && least.saturating_mul(judging_steps(events).max(1)) > limits.steps {
+        return Err(too_many(test, format!("there are at least {least}")));
+    }
+    let (allows, fruitless) =
+        (allows.filter(|_| guarantees.monotonic), vec![0; test.program.locations.len()]);
+    let mut shared =
+        Shared { test, threads: &threads, guarantees, allows, limits, steps: 0, fruitless, memo, round: 0 };
     let mut chosen = vec![0; threads.len()];
     loop {
         let paths = threads.iter().zip(&chosen).map(|(thread, &path)| &thread.paths[path]).collect();
@@ -64,6 +75,15 @@ pub(super) fn candidates(
     }
 }
 
+fn too_many(test: &Test, detail: String) -> Error {
+    Error::at(test.header, format!("this test has too many executions: {detail}"))
+}
+
+/// Judging a large execution takes longer, and the limit on steps stands for one on time.
+fn judging_steps(events: usize) -> u64 {
+    events.pow(2) as u64 / 32
+}
+
 /// What outlasts one choice of paths.
 struct Shared<'a> {
     test: &'a Test,
@@ -72,20 +92,21 @@ struct Shared<'a> {
     allows: Option<&'a dyn Fn(&Execution) -> bool>,
     limits: &'a Limits,
     steps: u64,
+    /// For each location, how many choices have been made there since the model ruled one out.
+    fruitless: Vec<u32>,
     /// For each thread's nodes, the round in which each was last evaluated, and to what.
     memo: Vec<Vec<(u64, Option<Value>)>>,
     round: u64,
 }
 
 impl Shared<'_> {
-    fn spend(&mut self, steps: usize) -> Result<(), Stop> {
-        self.steps += steps as u64;
+    fn spend(&mut self, steps: u64) -> Result<(), Stop> {
+        self.steps += steps;
         if self.steps > self.limits.steps {
-            let message = format!(
-                "this test has too many executions: the search gave up after {} steps",
-                self.limits.steps
-            );
-            return Err(Some(Error::at(self.test.header, message)));
+            return Err(Some(too_many(
+                self.test,
+                format!("the search gave up after {} steps", self.limits.steps),
+            )));
         }
         Ok(())
     }
@@ -164,7 +185,7 @@ impl<'s, 'a> Search<'s, 'a> {
             let message = format!("an execution of this test has more than {MAX_EVENTS} events");
             return Err(Some(Error::at(shared.test.header, message)));
         }
-        shared.spend(size)?;
+        shared.spend(size as u64)?;
         let x = &skeleton.execution;
         let single_instructions = x.marked(|marks| !marks.exclusive) >> &x.rmw;
         Ok(Self {
@@ -188,7 +209,7 @@ impl<'s, 'a> Search<'s, 'a> {
         };
         let (placed, count) = (self.orders[location].len(), accesses.writes.len());
         if placed == count {
-            return self.read(location, 0, visit);
+            return if self.each_thread_can_read(location)? { self.read(location, 0, visit) } else { Ok(()) };
         }
         for index in 1..count {
             let writes = &self.skeleton.locations[location].writes;
@@ -205,7 +226,7 @@ impl<'s, 'a> Search<'s, 'a> {
             let read = self.forced_read(write);
             read.into_iter().for_each(|read| self.sources[read] = Some(self.orders[location][placed - 1]));
             if (read.is_none() || self.constraints_hold(true))
-                && (placed + 1 == count || self.may_be_allowed()?)
+                && (placed + 1 == count || self.may_be_allowed(location)?)
             {
                 self.location(location, visit)?;
             }
@@ -224,12 +245,19 @@ impl<'s, 'a> Search<'s, 'a> {
     }
 
     /// Whether the choices so far could be part of an allowed execution.
-    fn may_be_allowed(&mut self) -> Result<bool, Stop> {
+    fn may_be_allowed(&mut self, location: usize) -> Result<bool, Stop> {
         let Some(allows) = self.shared.allows.filter(|_| self.shared.steps > LONG_SEARCH) else {
             return Ok(true);
         };
-        self.relate()?;
-        Ok(allows(&self.skeleton.execution))
+        let location = self.skeleton.locations[location].location as usize;
+        let fruitless = self.shared.fruitless[location];
+        let mut allowed = true;
+        if fruitless < PATIENCE || fruitless.is_multiple_of(PATIENCE) {
+            self.relate()?;
+            allowed = allows(&self.skeleton.execution);
+        }
+        self.shared.fruitless[location] = if allowed { fruitless.wrapping_add(1) } else { 0 };
+        Ok(allowed)
     }
 
     /// Writes the choices so far into `rf` and `co`, for a model to judge.
@@ -247,8 +275,7 @@ impl<'s, 'a> Search<'s, 'a> {
                 earlier.iter().for_each(|&earlier| x.co.insert(earlier, write));
             }
         }
-        // Judging a large execution takes longer, and the limit on steps stands for one on time.
-        self.shared.spend(self.sources.len().pow(2) / 32)
+        self.shared.spend(judging_steps(self.sources.len()))
     }
 
     /// Gives a source to each read of the location, from the one with this index on.
@@ -259,17 +286,49 @@ impl<'s, 'a> Search<'s, 'a> {
         let (forced, ranks) = (self.sources[read], self.readable(location, index));
         let is_a_choice = ranks.len() > 1;
         for rank in ranks {
-            self.shared.spend(1)?;
-            (self.ranks[read], self.sources[read]) = (rank, Some(self.orders[location][rank]));
-            if !self.single_instructions.contains(read, self.orders[location][rank])
-                && self.constraints_hold(true)
-                && (!is_a_choice || self.may_be_allowed()?)
-            {
+            if self.take_source(location, read, rank)? && (!is_a_choice || self.may_be_allowed(location)?) {
                 self.read(location, index + 1, visit)?;
             }
         }
         self.sources[read] = forced;
         Ok(())
+    }
+
+    /// Lets a read see the write at this place in coherence order, and says whether its path admits that.
+    fn take_source(&mut self, location: usize, read: usize, rank: usize) -> Result<bool, Stop> {
+        self.shared.spend(1)?;
+        let write = self.orders[location][rank];
+        (self.ranks[read], self.sources[read]) = (rank, Some(write));
+        Ok(!self.single_instructions.contains(read, write) && self.constraints_hold(true))
+    }
+
+    /// Tries each thread's reads of the location alone. One that cannot keep to its path would otherwise
+    /// fail anew for every choice of the threads before it.
+    fn each_thread_can_read(&mut self, location: usize) -> Result<bool, Stop> {
+        for thread in 1..self.paths.len() {
+            if self.shared.steps <= LONG_SEARCH || self.paths[thread].constraints.is_empty() {
+                continue;
+            }
+            let (reads, first) = (&self.skeleton.locations[location].reads, self.skeleton.starts[thread]);
+            let [start, end] = [first, first + self.paths[thread].events.len()]
+                .map(|event| reads.partition_point(|&read| read < event));
+            if !self.can_read(location, start..end)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn can_read(&mut self, location: usize, mut indices: Range<usize>) -> Result<bool, Stop> {
+        let Some(index) = indices.next() else { return Ok(true) };
+        let read = self.skeleton.locations[location].reads[index];
+        let (forced, mut possible) = (self.sources[read], false);
+        for rank in self.readable(location, index) {
+            possible = possible
+                || (self.take_source(location, read, rank)? && self.can_read(location, indices.clone())?);
+        }
+        self.sources[read] = forced;
+        Ok(possible)
     }
 
     /// The places in coherence order of the writes that the model might let a read see.
@@ -293,72 +352,6 @@ impl<'s, 'a> Search<'s, 'a> {
             first = first.max(order[..self.ranks[write]].iter().rposition(is_external).unwrap_or(0));
         }
         first..end
-    }
-
-    /// Whether the values read lead down the chosen paths. `unknown` is the answer for a
-    /// constraint that has no value.
-    fn constraints_hold(&mut self, unknown: bool) -> bool {
-        self.shared.round += 1;
-        (0..self.paths.len()).all(|thread| {
-            self.paths[thread].constraints.iter().all(|&(term, wanted)| {
-                let value = self.evaluate(thread, term).filter(|&value| value != THIN_AIR);
-                value.map_or(unknown, |value| (value != 0) == wanted)
-            })
-        })
-    }
-
-    /// `None` if the term waits for a read that has no source yet, or is computed from itself.
-    fn evaluate(&mut self, thread: usize, term: Term) -> Option<Value> {
-        let index = match term {
-            Term::Constant(value) => return Some(value),
-            Term::Node(index) => index as usize,
-        };
-        let round = self.shared.round;
-        let memo = &mut self.shared.memo[thread][index];
-        if memo.0 == round {
-            return memo.1;
-        }
-        // This is what the node's own operands see, if they lead back to it.
-        *memo = (round, Some(THIN_AIR));
-        let value = match self.shared.threads[thread].terms.nodes[index] {
-            Node::Read(event) => {
-                self.sources[self.skeleton.starts[thread] + event].and_then(|write| self.value_of(write))
-            }
-            Node::Binary(operator, left, right) => {
-                let copies = matches!(operator, Operator::SignExtend | Operator::ZeroExtend);
-                let mut operand =
-                    |term| self.evaluate(thread, term).filter(|&value| copies || value != THIN_AIR);
-                operand(left).and_then(|left| Some(operator.apply(left, operand(right)?)))
-            }
-        };
-        self.shared.memo[thread][index].1 = value;
-        value
-    }
-
-    fn value_of(&mut self, event: usize) -> Option<Value> {
-        let known = &self.skeleton.execution.events[event];
-        let Some(thread) = known.thread.map(usize::from) else { return Some(known.value) };
-        self.evaluate(thread, self.paths[thread].events[event - self.skeleton.starts[thread]].value)
-    }
-
-    fn fill_in_values(&mut self) -> Option<()> {
-        for event in 0..self.sources.len() {
-            self.skeleton.execution.events[event].value = self.value_of(event)?;
-        }
-        self.copies = 1;
-        for thread in 0..self.paths.len() {
-            for &equal in &self.paths[thread].weak_failures {
-                if self.evaluate(thread, equal) == Some(0) {
-                    self.copies = self.copies.saturating_mul(2);
-                }
-            }
-            for (register, tracked) in self.paths[thread].registers.iter().enumerate() {
-                if !self.shared.test.threads[thread].registers[register].name.is_empty() {
-                    self.registers[thread][register] = self.evaluate(thread, tracked.term)?;
-                }
-            }
-        }
-        Some(())
     }
 
     fn finish(&mut self, visit: &mut Visit) -> Result<(), Stop> {

@@ -3,8 +3,8 @@
 use super::Cycle;
 use super::oracle::{Case, Cycles};
 use super::passage::{Rules, Stepper};
+use super::paths::{Calls, Limits, Paths};
 use super::ports::{End, Link};
-use super::segments::{Limits, Paths};
 use super::skeleton::{Point, PointId, Skeleton, Stop};
 use super::walk::{Hop, Walk};
 use crate::event::Ordering;
@@ -119,10 +119,10 @@ fn alternatives(hop: &Hop, skeleton: &Skeleton<'_>, paths: &mut Paths<'_>) -> Ve
         return vec![hop.clone()];
     };
     let next_call = hop.path.windows(2).any(|step| !skeleton.next(step[0]).contains(&step[1]));
-    let mut arrivals = Vec::new();
+    let (next_calls, mut arrivals) = (if next_call { Calls::Any } else { Calls::None }, Vec::new());
     paths.follow(
         &[from],
-        Limits { entry: hop.entry, coherent: false, next_call },
+        Limits { entry: hop.entry, coherent: false, next_calls },
         &|stop| stop == to,
         &mut |arrival| {
             arrivals.push(arrival);

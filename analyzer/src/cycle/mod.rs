@@ -18,6 +18,7 @@ mod harms;
 mod listing;
 mod oracle;
 mod passage;
+mod paths;
 mod ports;
 mod search;
 mod segments;

@@ -6,9 +6,10 @@ use super::Cycle;
 use super::concurrency::Concurrency;
 use super::harms::DATA_RULES;
 use super::passage::{Rules, Stepper};
+use super::paths::Paths;
 use super::ports::{Ports, Subject};
 use super::search::{self, Search, Steps, Trace};
-use super::segments::{Paths, Segment};
+use super::segments::{Segment, Segments};
 use super::shortcuts::Shortcuts;
 use super::skeleton::{Skeleton, Stop};
 use super::summary::Summaries;
@@ -174,10 +175,11 @@ impl<'a> Cycles<'a> {
         let mut paths = Paths::new(self.skeleton, &self.concurrency, Stepper { rules, plan, catalog });
         let (shortcuts, mut segments) = (Shortcuts::new(self.skeleton, ports, plan), Vec::new());
         (paths.shortcuts, paths.steps) = (Some(&shortcuts), self.skeleton.points.len() as u64 / 4);
-        while segments.len() < ports.entries.len() && paths.steps < steps {
-            segments.push(paths.segments(ports, segments.len() as u32, &mut self.summaries[index]));
+        let mut finder = Segments::new(paths, ports, &mut self.summaries[index]);
+        while segments.len() < ports.entries.len() && finder.paths.steps < steps {
+            segments.push(finder.from(segments.len() as u32));
         }
-        self.steps += paths.steps;
+        self.steps += finder.paths.steps;
         let whole = ports.connected && segments.len() == ports.entries.len();
         segments.resize(ports.entries.len(), Vec::new());
         (segments, whole)
@@ -197,7 +199,7 @@ impl<'a> Cycles<'a> {
         for trace in traces {
             let hop = |(segment, link): &(Segment, _)| Hop {
                 entry: ports.entries[segment.entry as usize].end,
-                path: paths.recover(ports, segment),
+                path: segment.recover(ports, &mut paths),
                 link: *link,
             };
             walks.push(Walk { rules, hops: trace.iter().map(hop).collect() });

@@ -123,6 +123,12 @@ impl<'a> Skeleton<'a> {
         stop.site.and_then(|_| self.program.access(NodeId(stop.point)))
     }
 
+    /// Whether two stops are atomic accesses to what is surely one cell.
+    pub(super) fn coincide(&self, a: &Stop, b: &Stop) -> bool {
+        let Cell::Memory(location) = a.cell else { return false };
+        a.cell == b.cell && b.order.is_some() && !self.program.location(location).many
+    }
+
     fn push(&mut self, point: Point, next: impl IntoIterator<Item = PointId>) {
         self.points.push(point);
         self.next.extend(next);

@@ -5,9 +5,10 @@
 //! these conditions. That one also takes over when the steps run out: it finds every critical cycle,
 //! and some that need not be broken.
 
-use smallvec::SmallVec;
+mod states;
+mod suffixes;
 
-use super::concurrency::Locks;
+use self::states::{Rivals, State};
 use super::passage::{Rules, strength};
 use super::ports::{Connection, End, Link, Ports, Subject};
 use super::segments::Segment;
@@ -34,27 +35,6 @@ pub(crate) struct Steps {
 
 /// A cycle: each segment, with the link to the next.
 pub(super) type Trace = Vec<(Segment, Link)>;
-
-/// A path from the start up to an entry port.
-#[derive(Clone)]
-struct State {
-    entry: u32,
-    summary: Summary,
-    hops: u16,
-    /// Middle writes do not count, and a cycle needs two.
-    segments: u8,
-    used: SmallVec<[u64; 2]>,
-    locks: Locks,
-    /// The previous state, and the step from it.
-    step: Option<(usize, Segment, Link)>,
-}
-
-impl State {
-    fn at(entry: u32, resources: u32) -> Self {
-        let used = SmallVec::from_elem(0, resources.div_ceil(64) as usize);
-        Self { entry, summary: Summaries::EMPTY, hops: 0, segments: 0, used, locks: Locks(0), step: None }
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Goal {
@@ -207,7 +187,7 @@ impl<'a> Search<'a> {
             Goal::Any if !self.relaxed => self.limit.total.min(self.steps + self.limit.round),
             _ => self.limit.total,
         };
-        let (mut states, mut kept) = (vec![first], vec![Vec::<usize>::new(); segments.len()]);
+        let (mut states, mut kept) = (vec![first], vec![Rivals::default(); segments.len()]);
         let mut index = 0;
         while let Some(&State { entry, hops, .. }) = states.get(index) {
             let last = matches!((goal, hops), (Goal::Short, 1)) || goal == Goal::Every(hops + 1);
@@ -232,7 +212,7 @@ impl<'a> Search<'a> {
                         continue;
                     }
                     self.steps += STATE_STEPS;
-                    kept[arrives].push(states.len());
+                    kept[arrives].add(states.len(), &next);
                     states.push(next);
                     if !matches!(goal, Goal::Every(length) if length != hops + 2) {
                         self.close(&states, &closings[arrives], goal, found);
@@ -317,121 +297,19 @@ impl<'a> Search<'a> {
         (goal == Goal::Short || self.can_stay_allowed(&next, suffixes)).then_some(next)
     }
 
+    fn is_new(&mut self, state: &State, states: &[State], rivals: &Rivals) -> bool {
+        self.steps += rivals.len() as u64;
+        !rivals.cover(state, states, self.summaries)
+    }
+
     fn summary(&mut self, state: &State, segment: &Segment, connection: &Connection) -> Summary {
         self.steps += 1 + state.used.len() as u64 / 4;
         let (stretch, link) =
             (self.summaries.then(state.summary, segment.summary), self.summaries.link(connection.link));
         self.summaries.then(stretch, link)
     }
-
-    /// The state after one more step, unless that uses something twice.
-    fn advance(
-        &self,
-        state: &State,
-        segment: &Segment,
-        connection: &Connection,
-        summary: Summary,
-    ) -> Option<State> {
-        let port = &self.ports.entries[segment.entry as usize];
-        let segments = (state.segments + u8::from(!port.end.is_middle())).min(2);
-        let mut next = State {
-            entry: connection.entry,
-            summary,
-            hops: state.hops + 1,
-            segments,
-            used: state.used.clone(),
-            locks: state.locks,
-            step: None,
-        };
-        if self.relaxed {
-            return Some(next);
-        }
-        if state.locks.exclude(segment.locks) {
-            return None;
-        }
-        next.locks.0 |= segment.locks.0;
-        // What x86 orders is not transitive, so a cycle that it forbids may pass a thread's writes and
-        // also its later reads. Each has a resource of its own.
-        let (writes, reads) =
-            match (self.rules.porting, port.end, self.ports.exits[segment.exit as usize].end) {
-                (true, End::Write, End::Write) | (true, End::Middle { update: false }, _) => (true, false),
-                (true, End::Read, End::Read) => (false, true),
-                _ => (true, true),
-            };
-        let claims = [
-            port.thread.filter(|_| writes),
-            port.thread.filter(|_| reads).map(|first| first + 1),
-            connection.cell,
-        ];
-        for resource in claims.into_iter().flatten() {
-            let (word, bit) = (&mut next.used[resource as usize / 64], 1 << (resource % 64));
-            if *word & bit != 0 {
-                return None;
-            }
-            *word |= bit;
-        }
-        Some(next)
-    }
-
-    fn is_new(&mut self, state: &State, states: &[State], rivals: &[usize]) -> bool {
-        self.steps += rivals.len() as u64;
-        !rivals.iter().map(|&rival| &states[rival]).any(|rival| {
-            self.summaries.is_weaker(rival.summary, state.summary)
-                && rival.segments >= state.segments
-                && rival.locks.0 & !state.locks.0 == 0
-                && rival.used.iter().zip(&state.used).all(|(rival, own)| rival & !own == 0)
-        })
-    }
-
-    fn can_stay_allowed(&mut self, state: &State, suffixes: &[Vec<Summary>]) -> bool {
-        suffixes[state.entry as usize].iter().any(|&suffix| {
-            let cycle = self.summaries.then(state.summary, suffix);
-            !self.summaries.forbids(cycle)
-        })
-    }
-
-    /// For each entry, the weakest ways from it to the start, whatever they repeat.
-    fn suffixes(&mut self, start: u32) -> Vec<Vec<Summary>> {
-        let mut from_entry = vec![Vec::new(); self.from.len()];
-        let mut from_exit = vec![Vec::new(); self.into.len()];
-        let mut work = std::collections::VecDeque::from([(start, Summaries::EMPTY)]);
-        while let Some((entry, suffix)) = work.pop_front() {
-            self.steps += self.ports.entries[entry as usize].connections.len() as u64;
-            for connection in &self.ports.entries[entry as usize].connections {
-                let link = self.summaries.link(connection.link);
-                let suffix = self.summaries.then(link, suffix);
-                if !keep_weakest(&mut from_exit[connection.exit as usize], suffix, self.summaries) {
-                    continue;
-                }
-                self.steps += self.into[connection.exit as usize].len() as u64;
-                for segment in &self.into[connection.exit as usize] {
-                    let (earlier, suffix) =
-                        (segment.entry as usize, self.summaries.then(segment.summary, suffix));
-                    if !self.done[earlier]
-                        && keep_weakest(&mut from_entry[earlier], suffix, self.summaries)
-                        && !self.ports.entries[earlier].end.is_data()
-                    {
-                        work.push_back((segment.entry, suffix));
-                    }
-                }
-            }
-        }
-        from_entry
-    }
 }
 
 pub(super) fn length(trace: &Trace) -> u32 {
     trace.iter().map(|(segment, _)| segment.length).sum()
-}
-
-/// Whether the summary is new: no weaker one was there.
-fn keep_weakest(known: &mut Vec<Summary>, new: Summary, summaries: &Summaries) -> bool {
-    for &other in known.iter() {
-        if summaries.is_weaker(other, new) {
-            return false;
-        }
-    }
-    known.retain(|&other| !summaries.is_weaker(new, other));
-    known.push(new);
-    true
 }

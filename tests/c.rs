@@ -220,8 +220,18 @@ fn check_sees_what_the_source_does_not_spell_out() {
             program("y = 1; if (x) y = 2;", &format!("thrd_create(&t, work, 0); {computed} if (y) x = 2;")),
             "SB",
         ),
+        (program("atomic_init(&x, getchar());", "thrd_create(&t, work, 0); y = x;"), "no ordering or fence"),
+        (
+            program(
+                "atomic_compare_exchange_strong(&x, (int *)p, getchar());",
+                "static int e; thrd_create(&t, work, &e); e = 1;",
+            ),
+            "no ordering or fence",
+        ),
     ];
     for (text, expected) in cases {
         Scratch::with(&[("given.c", &text)]).memfence(["check", "given.c"]).exits(1).says(expected);
     }
+    let unsettled = program("free(p);", "int *q = calloc(2, 4); thrd_create(&t, work, q); x = q[getchar()];");
+    Scratch::with(&[("given.c", &unsettled)]).memfence(["check", "given.c"]).says("is not ruled out");
 }

@@ -151,6 +151,8 @@ pub enum Storage {
 #[derive(Clone, Copy, Debug)]
 pub enum Style {
     Plain,
+    /// A plain access that no edit can make atomic, such as part of a copy.
+    Implied,
     /// An access to a variable that is declared `volatile`.
     Volatile,
     /// `READ_ONCE`, `WRITE_ONCE` or a cast to `volatile`: a race that its author intends.

@@ -18,6 +18,7 @@ mod rewrite;
 mod run;
 mod spelling;
 mod types;
+mod unsettled;
 
 #[cfg(test)]
 mod tests;
@@ -112,9 +113,10 @@ impl Project {
 
     /// Adds a finding for each plain or `volatile` variable that threads race on, with remedies of no
     /// cost that make it atomic. Unless `strict`, it drops a library's other data races: C's types do
-    /// not say which objects callers may share.
+    /// not say which objects callers may share. In a closed program that was not run, it names the races that may remain.
     pub fn report_races(&self, analysis: &mut Analysis, strict: bool) {
         self.graph().report_races(analysis, strict);
+        unsettled::name_races(self.lower(), analysis);
     }
 
     /// Whether the remedy can be written into the source, or why not.

@@ -13,7 +13,7 @@ use super::library::Library;
 use super::lower::{Lowered, OldStyle, lower};
 use crate::analysis::{Analysis, Cycle, CycleAccess, Edge, Finding, Lint, Planned};
 use crate::event::{Ordering, Site};
-use crate::flow::{AccessKind, LocationId, NodeId, Program, Step};
+use crate::flow::{Access, AccessKind, LocationId, NodeId, Program, Step};
 use crate::remedy::Remedy;
 use crate::source::Span;
 use crate::{cycle, harm};
@@ -105,10 +105,11 @@ impl Graph {
         for harm in harm::races(program) {
             let [Some(&a), Some(&b)] = harm.paths.each_ref().map(|path| path.first()) else { continue };
             // Where the other is a copy or a call, no edit removes the race.
-            for pair in [[a, b], [b, a]]
-                .into_iter()
-                .filter(|&[own, other]| is_candidate.contains(&own) && can_be_atomic.contains(&other))
-            {
+            for pair in [[a, b], [b, a]].into_iter().filter(|&[own, other]| {
+                is_candidate.contains(&own)
+                    && (can_be_atomic.contains(&other)
+                        || program.access(other).is_some_and(Access::is_atomic))
+            }) {
                 pairs.extend(located(pair).filter(|(location, _)| !pairs.contains_key(location)));
             }
         }

@@ -2,7 +2,6 @@
 
 use super::graph::{Graph, Kind, Source};
 use super::view::{EventId, Slot, View};
-use crate::event::Ordering;
 
 /// For each location, how many writes have run, and how many reads of the last are still to run.
 #[derive(Default)]
@@ -58,11 +57,8 @@ impl Graph {
         Some(2 * self.position(id)? + u32::from(!self[id].is_write()))
     }
 
-    /// Whether RC11's `psc`, which C++20 shares, has no cycle. None passes through the events that interleave.
-    pub fn orders_seq_cst(&self, interleaved: &View) -> bool {
-        let may_be_on_cycle =
-            |&id: &EventId| self[id].ordering == Ordering::SeqCst && !interleaved.contains(id);
-        let events: Vec<EventId> = self.order.iter().copied().filter(may_be_on_cycle).collect();
+    /// Whether RC11's `psc`, which C++20 shares, has no cycle among these `SeqCst` events.
+    pub fn orders_seq_cst(&self, events: &[EventId]) -> bool {
         // Takes out the events with no predecessor left. Each other keeps how far it has looked for one.
         let mut left: Vec<Option<usize>> = vec![Some(0); events.len()];
         let mut changed = true;

@@ -17,9 +17,7 @@ const CAPACITY: usize = 100_000;
 impl Search<'_> {
     /// Whether the processor allows the graph, given that it did before the last access and its revisit.
     pub(super) fn processor_allows_last(&mut self, target: Target) -> bool {
-        let last = self.graph.order[self.graph.order.len() - 1];
-        let seeds: Vec<EventId> = [last].into_iter().chain(self.graph[last].revisited).collect();
-        let knot = self.graph.knot(&seeds, &self.memo.schedule);
+        let knot = self.knot_of_last();
         self.steps += self.graph.order.len() as u64;
         if knot.len() < 2 {
             return true;
@@ -33,6 +31,12 @@ impl Search<'_> {
         }
         let allowed = self.processor_allows(target);
         *self.knots.entry(key).or_insert(allowed)
+    }
+
+    pub(super) fn knot_of_last(&self) -> Vec<EventId> {
+        let last = self.graph.order[self.graph.order.len() - 1];
+        let seeds: Vec<EventId> = [last].into_iter().chain(self.graph[last].revisited).collect();
+        self.graph.knot(&seeds, &self.memo.schedule)
     }
 
     pub(super) fn processor_allows(&mut self, target: Target) -> bool {

@@ -9,13 +9,14 @@
 //! | `program` | what a front end implements |
 //! | `run`, `watch` | one run of a thread: its spin loops and symmetric children |
 //! | `memo`, `node` | each thread's steps, remembered by the replies that lead to them |
-//! | `graph`, `view`, `clocks`, `consistency`, `knot` | the execution graph and its checks |
+//! | `graph`, `view`, `clocks`, `allowed`, `consistency`, `knot` | the execution graph and its checks |
 //! | `search`, `revisit`, `conclude` | the search |
 //! | `counts` | reference counts |
 //! | `prophecy`, `speculation` | load buffering |
 //! | `pool` | sharing it among cores |
 //! | `snapshot`, `trace`, `feedback` | what it gives back |
 
+mod allowed;
 mod clocks;
 mod conclude;
 mod consistency;

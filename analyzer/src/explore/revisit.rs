@@ -36,7 +36,7 @@ impl Search<'_> {
                 }
                 let position = search.positions[first_position + choice];
                 search.add_write(thread, node, position);
-                if position == latest || search.is_consistent() {
+                if position == latest || search.is_consistent()? {
                     search.explore()?;
                 }
                 search.graph.truncate(len);
@@ -97,7 +97,7 @@ impl Search<'_> {
             search.graph[write].revisited = Some(read);
             let reading = Reading { source: Source::Write(write), value, spurious: choice % outcomes == 1 };
             search.add_read(read.thread, &reader, reading, Some((at, stamp)));
-            if position == latest || search.is_consistent() {
+            if position == latest || search.is_consistent()? {
                 search.explore()?;
             }
             search.graph.remove(at);

@@ -14,7 +14,6 @@ use super::node::{LocationId, Node, NodeId, Op, SPURIOUS, START, ValueId, ZERO};
 use super::pool::{Found, Frame, Interrupt, Job, Pool};
 use super::view::{EventId, Slot, View};
 use crate::source::Error;
-use crate::target::Target;
 
 pub(super) type Outcome = Result<(), Interrupt>;
 
@@ -203,7 +202,7 @@ impl<'a> Search<'a> {
             let len = self.graph.order.len();
             self.branch(count, |search, choice| {
                 search.add_read(thread, node, search.readings[start + choice], None);
-                if choice == 0 || search.is_consistent() {
+                if choice == 0 || search.is_consistent()? {
                     search.explore()?;
                 }
                 search.graph.truncate(len);
@@ -344,43 +343,5 @@ impl<'a> Search<'a> {
         self.graph.set_clocks(self.graph.end(thread), &mut event, self.job.memory.long_sequences);
         event.suspect = self.graph.is_suspect(&event, &event.hb);
         self.graph.insert(thread, event, at)
-    }
-
-    /// Whether the model allows the graph. There is no need to ask after adding an event that nothing
-    /// comes after: a read of the latest write, or a write that is the latest.
-    #[inline]
-    pub fn is_consistent(&mut self) -> bool {
-        self.is_allowed(Self::processor_allows_last)
-    }
-
-    #[inline]
-    pub fn is_allowed(&mut self, processor_allows: fn(&mut Self, Target) -> bool) -> bool {
-        let memory = self.job.memory;
-        let clocks_suffice = !memory.sequential && memory.hardware.is_none() && self.graph.seq_cst_events < 2;
-        if clocks_suffice {
-            return true;
-        }
-        let Some(interleaved) = self.longest_interleaving() else { return true };
-        self.steps += u64::from(self.graph.seq_cst_events).pow(2) / 4;
-        if memory.sequential || self.graph.seq_cst_events >= 2 && !self.graph.orders_seq_cst(&interleaved) {
-            return false;
-        }
-        // A read of the future has no place in an execution yet, so that is judged once it has.
-        memory
-            .hardware
-            .filter(|_| self.graph.future_reads == 0)
-            .is_none_or(|target| processor_allows(self, target))
-    }
-
-    pub fn is_sequential(&mut self) -> bool {
-        self.longest_interleaving().is_none()
-    }
-
-    /// The events that an interleaving explains, unless that is all of them.
-    #[inline]
-    fn longest_interleaving(&mut self) -> Option<View> {
-        self.steps += self.graph.order.len() as u64 / 8;
-        let done = self.graph.interleave(&self.memo.schedule, &mut self.scratch, |_| {});
-        ((done.size() as usize) < self.graph.order.len()).then_some(done)
     }
 }

@@ -8,6 +8,7 @@
 //!
 //! A cycle can be cut at several reads. Its execution counts only for one canonical set of cuts.
 
+use super::allowed::Unchecked;
 use super::graph::{Graph, Kind, Source, Status};
 use super::search::{Outcome, Search};
 use super::view::{EventId, MAX_THREADS, Slot, View};
@@ -37,10 +38,11 @@ impl Search<'_> {
             }
             let canonical = self.is_canonical(&bound);
             let cut = std::mem::replace(&mut self.graph, bound);
-            let allowed = self.is_allowed(Self::processor_allows);
-            let outcome = if allowed && canonical { self.judge(true) } else { Ok(()) };
+            let allowed = self.is_allowed(Unchecked::All)?;
+            if allowed && canonical {
+                self.judge(true)?;
+            }
             self.graph = cut;
-            outcome?;
             counted |= allowed && canonical;
             if allowed {
                 self.prophesy(&[]);

@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::Harm;
 use super::view::{Direction, View};
-use crate::flow::{AccessKind, LocationId, NodeId, Step};
+use crate::flow::{Access, AccessKind, LocationId, NodeId, Step};
 use crate::lint::Lint;
 
 /// One race for each location of a single cell that has any.
@@ -18,26 +18,32 @@ pub fn races(program: &crate::flow::Program) -> Vec<Harm> {
 pub fn races_in(view: &View) -> Vec<Harm> {
     let program = view.program;
     let concurrent = crate::cycle::concurrent(program);
-    let mut by_location: BTreeMap<LocationId, Vec<(NodeId, Surroundings)>> = BTreeMap::new();
+    let mut by_location: BTreeMap<LocationId, Vec<NodeId>> = BTreeMap::new();
+    let may_race = |access: &Access| {
+        (!access.is_atomic() || program.mixes_accesses && !program.open)
+            && access.kind != AccessKind::Initialize
+    };
+    let is_atomic = |id| program.access(id).is_some_and(Access::is_atomic);
     let mut seen = FxHashSet::default();
-    for (id, access) in
-        program.accesses().filter(|(_, access)| !access.is_atomic() && access.kind != AccessKind::Initialize)
-    {
+    for (id, access) in program.accesses().filter(|(_, access)| may_race(access)) {
         if !program.location(access.location).many
             && seen.insert((access.site, access.location, access.kind, program.node(id).thread))
         {
-            by_location.entry(access.location).or_default().push((id, Surroundings::of(view, id)));
+            by_location.entry(access.location).or_default().push(id);
         }
     }
+    by_location.retain(|_, accesses| !accesses.iter().all(|&id| is_atomic(id)));
     let writes = |id| program.access(id).is_some_and(|access| access.kind.writes());
-    let race = |accesses: &Vec<(NodeId, Surroundings)>| {
+    let race = |accesses: &Vec<NodeId>| {
+        let accesses: Vec<_> = accesses.iter().map(|&id| (id, Surroundings::of(view, id))).collect();
         let mut pairs = accesses
             .iter()
             .filter(|first| writes(first.0))
             .flat_map(|first| accesses.iter().map(move |second| (first, second)));
         let may_order = |a: &Surroundings, b: &Surroundings| a.gives && b.takes;
         let (first, second) = pairs.find(|(a, b)| {
-            !may_order(&a.1, &b.1)
+            !(is_atomic(a.0) && is_atomic(b.0))
+                && !may_order(&a.1, &b.1)
                 && !may_order(&b.1, &a.1)
                 && view.on_different_threads(a.0, b.0)
                 && concurrent(a.0, b.0)
@@ -57,7 +63,9 @@ impl Surroundings {
     fn of(view: &View, id: NodeId) -> Self {
         let finds = |direction, wanted: &dyn Fn(&Step) -> bool| {
             let trail = view.search(id, direction, (), |_, ()| Some(()));
-            trail.is_cut_short() || trail.visits().any(|(_, node, ())| wanted(view.step(node)))
+            wanted(view.step(id))
+                || trail.is_cut_short()
+                || trail.visits().any(|(_, node, ())| wanted(view.step(node)))
         };
         Self {
             gives: finds(Direction::Forward, &|step| match step {

@@ -161,7 +161,7 @@ impl<'r, 'a> Draft<'r, 'a> {
             self.write_source(&mut patch, owners, &self.rewriter.locate(span)?, what)?;
         }
         for (&(place, elsewhere, fence), owners) in &self.fences {
-            let at = self.rewriter.locate(place.span())?;
+            let at = self.rewriter.locate(place.span())?.with_receiver();
             let statement = match spell(fence, self.rewriter.target).ok_or(super::NO_SPELLING)? {
                 Spelling::Instruction(name) => {
                     self.asm(&at, &format!("{name:?}, options(nostack, preserves_flags)"))
@@ -239,7 +239,9 @@ impl<'r, 'a> Draft<'r, 'a> {
         // A `match` that begins a statement or an arm would also end it.
         let continued = at.position.here.next().is_some_and(|next| !matches!(next.text, ";" | "," | "."));
         let leading = at.position.starts_statement() || at.position.here.behind(1) == "=>";
-        let (left, right) = if continued && leading { ("(", ")") } else { ("", "") };
+        // One may not come before the `else` of a `let`.
+        let before_else = at.position.here.next().is_some_and(|next| next.text == "else");
+        let (left, right) = if continued && leading || before_else { ("(", ")") } else { ("", "") };
         let close = format!(" {{{arm}loaded => {{{statements}{body}{result}{arm}}}{outer}}}{right}");
         patch.wrap(owners, at.span, format!("{left}match "), close);
         Ok(())

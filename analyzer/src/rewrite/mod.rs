@@ -70,6 +70,23 @@ impl<'t> Located<'t> {
         Call::at(self.file, &self.position)
     }
 
+    /// The code from its true start. In a macro's body, the span of `$atomic.load(..)` starts after the variable.
+    fn with_receiver(mut self) -> Self {
+        let (in_macro_rules, here) = (self.position.in_macro_rules(), &mut self.position.here);
+        while in_macro_rules && here.first > 0 {
+            let is_postfix = matches!(here.token().text, "." | "::")
+                || here.token().is_group() && !here.token().is_braced();
+            let is_keyword = matches!(here.behind(1), "return" | "break" | "in" | "if" | "while" | "match");
+            let follows_operand = !is_keyword && here.siblings[here.first - 1].is_word()
+                || here.behind(1).ends_with([')', ']']);
+            if !(matches!(here.behind(1), "." | "::" | "$") || is_postfix && follows_operand) {
+                break;
+            }
+            here.first -= 1;
+        }
+        Self { span: Span::new(self.span.file, self.position.range()), ..self }
+    }
+
     /// The name of the function or method that this calls.
     fn callee(&self) -> &'t str {
         self.position.here.tokens().iter().nth_back(1).map_or("", |name| name.text)

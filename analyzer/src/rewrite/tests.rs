@@ -233,3 +233,15 @@ fn what_is_weakened_for_one_processor_stays_for_the_others() {
     );
     assert!(for_arm.contains("#[cfg(not(target_arch = \"arm\"))]\n    fence(SeqCst);"), "{for_arm}");
 }
+
+#[test]
+fn an_access_is_wrapped_whole_and_in_parentheses_where_it_must_be() {
+    for receiver in ["$a", "$a[0].b", "$crate::X", "$a()"] {
+        let text = format!("macro_rules! get {{ ($a:expr) => {{ 1 + {receiver}.load(R) }} }}");
+        let after = fixed(&text, "c11", &[full_fence(Place::AfterAccess(find(&text, "load(R)")))], &[]);
+        assert!(after.contains(&format!("1 + ({receiver}.load(R), ")), "{after}");
+    }
+    let text = "static X: AtomicU32 = AtomicU32::new(0); fn f() { let 1 = X.load(R) else { return }; }";
+    let control = Remedy::Control { load: find(text, "X.load(R)"), barrier: false };
+    assert!(fixed(text, "aarch64", &[control], &[]).contains("let 1 = (match X.load(R)"));
+}

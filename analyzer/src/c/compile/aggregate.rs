@@ -57,7 +57,7 @@ impl Compiler<'_> {
         let plain = |object: Object| Access {
             address: object.address,
             ty: to.ty.unqualified(),
-            style: Style::Plain,
+            style: Style::Implied,
             span,
         };
         if !self.types().is_aggregate(to.ty) {
@@ -91,7 +91,7 @@ impl Compiler<'_> {
         if !self.types().is_aggregate(value.ty) {
             return value.operand;
         }
-        let access = Access { address: value.operand, ty: value.ty, style: Style::Plain, span };
+        let access = Access { address: value.operand, ty: value.ty, style: Style::Implied, span };
         self.body.define(|to| Op::Load { to, access })
     }
 
@@ -101,7 +101,8 @@ impl Compiler<'_> {
             return Value { operand: cell, ty };
         }
         let address = self.temporary(ty).address;
-        self.body.push(Op::Store { access: Access { address, ty, style: Style::Plain, span }, value: cell });
+        self.body
+            .push(Op::Store { access: Access { address, ty, style: Style::Implied, span }, value: cell });
         Value { operand: address, ty }
     }
 

@@ -306,5 +306,5 @@ impl Compiler<'_> {
 }
 
 fn plain(object: Object, span: Span) -> Access {
-    Access { address: object.address, ty: object.ty, style: Style::Plain, span }
+    Access { address: object.address, ty: object.ty, style: Style::Implied, span }
 }

@@ -85,7 +85,12 @@ impl Compiler<'_> {
 
     /// Gives a new object its first value, which is never an atomic write.
     pub(super) fn fill(&mut self, object: Object, value: Value, span: Span) {
-        self.store(Object { ty: object.ty.unqualified(), bit_field: None, ..object }, value, span);
+        let ty = object.ty.unqualified();
+        if self.types().is_aggregate(ty) {
+            return self.copy(Object { ty, ..object }, Some(Object::new(value.operand, value.ty)), span);
+        }
+        let access = Access { address: object.address, ty, style: Style::Implied, span };
+        self.body.push(Op::Store { access, value: value.operand });
     }
 
     /// Whether `__atomic_load_n` and its kin can take the object's address.

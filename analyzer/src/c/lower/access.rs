@@ -90,7 +90,9 @@ impl Walk<'_, '_> {
         let (ordering, site) = match access.style {
             Style::Atomic(order) => ordered(&frame.get(order), span),
             Style::Marked => (Ordering::Relaxed, Site { span, ordering: Some(span) }),
-            Style::Plain | Style::Volatile => (Ordering::Plain, Site { span, ordering: None }),
+            Style::Plain | Style::Implied | Style::Volatile => {
+                (Ordering::Plain, Site { span, ordering: None })
+            }
         };
         let is_new = pointer.fresh().is_some_and(|fresh| frame.memory.unpublished.contains(&fresh));
         let initializes = is_new && kind == AccessKind::Store && ordering == Ordering::Plain;

@@ -66,6 +66,9 @@ pub fn closing(tokens: &[Token], open: usize) -> Option<usize> {
     None
 }
 
+/// How long a token may grow over several lines.
+const MAX_SPLICED: usize = 1000;
+
 const LONG_PUNCTUATORS: [&str; 23] = [
     "...", "<<=", ">>=", "->", "++", "--", "<<", ">>", "<=", ">=", "==", "!=", "&&", "||", "+=", "-=", "*=",
     "/=", "%=", "&=", "|=", "^=", "##",
@@ -86,9 +89,9 @@ pub fn lex(file: FileId, text: &str) -> Result<Vec<Token>, Error> {
             line += newlines(&rest[..blank]);
             continue;
         }
-        let (class, length) = scan(rest);
+        let (class, text, length) = scan_across_splices(rest);
         let place = Span::new(file, at..at + length);
-        let text = rest[..length].into();
+
         let (from_body, painted) = (false, false);
         tokens.push(Token {
             class,
@@ -120,6 +123,25 @@ fn blank_length(text: &str) -> Option<usize> {
         }
         _ => 0,
     })
+}
+
+/// The class, spelling and length of the token that `text` starts with, which may go on after a backslash.
+fn scan_across_splices(text: &str) -> (Class, Rc<str>, usize) {
+    let (mut class, mut length) = scan(text);
+    let mut spelling: Rc<str> = text[..length].into();
+    while let Some(after) = ["\\\n", "\\\r\n"].iter().find_map(|splice| text[length..].strip_prefix(splice))
+        && !after.is_empty()
+        && spelling.len() < MAX_SPLICED
+    {
+        let joined = format!("{spelling}{}", &after[..scan(after).1]);
+        let (joined_class, joined_length) = scan(&joined);
+        if joined_length <= spelling.len() {
+            break;
+        }
+        length = text.len() - after.len() + joined_length - spelling.len();
+        (class, spelling) = (joined_class, joined[..joined_length].into());
+    }
+    (class, spelling, length)
 }
 
 /// The class and length of the token that `text` starts with.

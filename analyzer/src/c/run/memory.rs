@@ -218,6 +218,7 @@ impl<'p> Machine<'p> {
         self.span = access.span;
         let (ordering, text) = match access.style {
             Style::Atomic(order) => (ordering_of(self.get(order).low()), self.get(order).text),
+            Style::Implied => (Ordering::Plain, None),
             Style::Plain | Style::Volatile
                 if !self.program.racy.is_some_and(|racy| racy.contains(&access.span)) =>
             {

@@ -13,7 +13,7 @@ const MAX_PAIRS: usize = 20_000;
 
 /// Names each location of a closed program that was not run on which threads may race, unless that is a finding.
 pub fn name_races(program: &Program, analysis: &mut Analysis) {
-    if program.open || analysis.basis == Basis::WholeProgram || !program.shares_plain_data() {
+    if program.open || analysis.basis == Basis::WholeProgram {
         return;
     }
     let races = analysis.findings.iter().filter(|finding| finding.lint == Lint::DataRace);

@@ -285,23 +285,6 @@ impl Program {
         (0..self.nodes.len() as u32).filter_map(|id| Some((NodeId(id), self.access(NodeId(id))?)))
     }
 
-    /// Whether accesses of different threads may race.
-    #[cfg(feature = "commands")]
-    pub fn shares_plain_data(&self) -> bool {
-        let may_race =
-            |it: &Access| (self.mixes_accesses || !it.is_atomic()) && it.kind != AccessKind::Initialize;
-        let uses: rustc_hash::FxHashSet<_> = (self.accesses().filter(|(_, it)| may_race(it)))
-            .map(|(id, it)| (it.location, self.node(id).thread, it.kind.writes(), it.is_atomic()))
-            .collect();
-        uses.iter().filter(|write| write.2).any(|&(written, writer, _, is_atomic)| {
-            uses.iter().any(|&(used, user, _, is_atomic_too)| {
-                !(is_atomic && is_atomic_too)
-                    && (user != writer || self.thread(writer).many)
-                    && self.may_overlap(written, used)
-            })
-        })
-    }
-
     pub fn add_location(&mut self, location: Location) -> LocationId {
         self.locations.push(location);
         LocationId(self.locations.len() as u32 - 1)

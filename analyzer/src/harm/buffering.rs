@@ -93,7 +93,7 @@ fn sides_from<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Side<'p
             }
             Step::Lock { .. } | Step::Unlock { .. } | Step::Wait(_) | Step::Join(_) => None,
             Step::Opaque(_) if view.program.blocking.contains(&node) => None,
-            _ => Some(fenced || view.fence(node) == Some(Ordering::SeqCst)),
+            _ => Some(fenced || view.is_full_fence(node)),
         });
     let side = |(position, node, fenced)| {
         let acts_on = |read: &Access| {
@@ -105,15 +105,23 @@ fn sides_from<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Side<'p
         if node < id {
             return None;
         }
-        let is_element =
-            view.kind(read.location) == LocationKind::Element && matches!(write.stored, Stored::Constant(_));
-        (view.family(read.location) != view.family(write.location)
-            && !view.meet(read.location, write.location)
-            || view.are_distinct_cells(read.location, write.location)
-            || is_element && read.kind == AccessKind::Load && !read.compares)
-            .then(|| Side { write, read, path: trail.path_to(position), fenced })
+        looks_elsewhere(view, write, read).then(|| Side {
+            write,
+            read,
+            path: trail.path_to(position),
+            fenced,
+        })
     };
     trail.visits().filter_map(side).collect()
+}
+
+/// Whether the read is of another cell than the write. A flag in an array is taken to be another thread's.
+fn looks_elsewhere(view: &View, write: &Access, read: &Access) -> bool {
+    let is_flag =
+        view.kind(read.location) == LocationKind::Element && matches!(write.stored, Stored::Constant(_));
+    view.family(read.location) != view.family(write.location) && !view.meet(read.location, write.location)
+        || view.are_distinct_cells(read.location, write.location)
+        || is_flag && read.kind == AccessKind::Load && !read.compares
 }
 
 fn are_opposite(view: &View, a: &Side, b: &Side) -> bool {
@@ -142,7 +150,7 @@ fn synchronize(first: &Access, second: &Access) -> bool {
 fn is_confirmed_later(view: &View, side: &Side) -> bool {
     let (write, read) = ends(&side.path);
     let trail = view.search(read, Direction::Forward, false, |node, fenced| {
-        (node != write && node != read).then(|| fenced || view.fence(node) == Some(Ordering::SeqCst))
+        (node != write && node != read).then(|| fenced || view.is_full_fence(node))
     });
     !side.read.compares
         && side.read.kind == AccessKind::Load

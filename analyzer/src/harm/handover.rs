@@ -56,7 +56,7 @@ pub fn givings<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Vec<Giving
         .step(node)
     {
         _ if node == id => None,
-        Step::Fence(..) => Some(released || view.fence(node).is_some_and(|ordering| ordering.releases())),
+        Step::Fence(..) => Some(released || view.is_release_fence(node)),
         // What came before a freeing was the end of that object.
         Step::Access(other) if other.kind == AccessKind::Free => None,
         _ if released => Some(true),
@@ -110,8 +110,7 @@ fn published_again<'p>(
     data: &'p Access,
 ) -> Option<Giving<'p>> {
     let trail = view.search(id, Direction::Backward, (), |node, ()| {
-        let is_barrier = matches!(view.step(node), Step::Unlock { .. })
-            || view.fence(node).is_some_and(|ordering| ordering.releases());
+        let is_barrier = matches!(view.step(node), Step::Unlock { .. }) || view.is_release_fence(node);
         (node != id && !is_barrier).then_some(())
     });
     let is_initialization = |node| {
@@ -177,9 +176,7 @@ pub fn takings<'p>(view: &View<'p>, id: NodeId, read: &'p Access) -> Vec<Taking<
         match view.step(node) {
             _ if node == id => return None,
             Step::Assume { read, .. } => progress.branched |= *read == id,
-            Step::Fence(..) => {
-                progress.acquired |= view.fence(node).is_some_and(|ordering| ordering.acquires())
-            }
+            Step::Fence(..) => progress.acquired |= view.is_acquire_fence(node),
             Step::Access(other) if other.is_atomic() && other.kind.reads() => {
                 let is_same = view.meet(other.location, read.location);
                 progress.superseded |= is_same && other.steers;

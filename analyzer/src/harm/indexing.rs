@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::Harm;
 use super::view::{Direction, View};
-use crate::event::Ordering;
+
 use crate::flow::{Access, AccessKind, NodeId, Stored};
 use crate::lint::Lint;
 
@@ -55,7 +55,7 @@ fn reader<'p>(view: &View<'p>, first: NodeId, second: NodeId) -> Option<Half<'p>
     let (index, pointer) = (view.atomic(first)?, view.atomic(second)?);
     let trail = view.search(first, Direction::Forward, index.ordering.acquires(), |node, acquired| {
         let is_next_read = view.atomic(node).is_some();
-        (!is_next_read).then(|| acquired || view.fence(node).is_some_and(Ordering::acquires))
+        (!is_next_read).then(|| acquired || view.is_acquire_fence(node))
     });
     let (position, _, ordered) =
         trail.visits().filter(|visit| visit.1 == second).min_by_key(|visit| visit.2)?;
@@ -70,7 +70,7 @@ fn reader<'p>(view: &View<'p>, first: NodeId, second: NodeId) -> Option<Half<'p>
 fn writers_of<'p>(view: &View<'p>, id: NodeId, index: &'p Access) -> Vec<Half<'p>> {
     let write_at = |node| view.atomic(node).filter(|access| access.kind.writes());
     let trail = view.search(id, Direction::Backward, index.ordering.releases(), |node, released| {
-        write_at(node).is_none().then(|| released || view.fence(node).is_some_and(Ordering::releases))
+        write_at(node).is_none().then(|| released || view.is_release_fence(node))
     });
     let half = |(position, node, ordered)| {
         Some(Half {

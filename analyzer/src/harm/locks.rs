@@ -160,10 +160,10 @@ fn exit<'p>(view: &View<'p>, id: NodeId, write: &'p Access) -> Option<Passage<'p
     {
         Step::Access(other) if other.is_atomic() && other.kind.writes() => None,
         Step::Lock { .. } | Step::Opaque(_) => None,
-        _ => Some(released || view.fence(node).is_some_and(Ordering::releases)),
+        _ => Some(released || view.is_release_fence(node)),
     });
-    let entry = view.program.thread(view.program.node(id).thread).entry;
-    let starts = trail.visits().filter(|&(_, node, _)| node == entry || is_callers_data(view, node));
+
+    let starts = trail.visits().filter(|&(_, node, _)| view.starts_at(node) || is_callers_data(view, node));
     let (position, _, ordered) = starts.min_by_key(|visit| visit.2)?;
     Some(Passage { change: write, site: write.site, path: trail.back_from(position).collect(), ordered })
 }
@@ -187,7 +187,7 @@ fn entries<'p>(view: &View<'p>, id: NodeId, update: &'p Access) -> Vec<Passage<'
         }
         Some(other) => Some((read, acquired || other.ordering.acquires())),
         None if matches!(view.step(node), Step::Lock { .. } | Step::Opaque(_)) && !acquired => None,
-        None => Some((read, acquired || view.fence(node).is_some_and(Ordering::acquires))),
+        None => Some((read, acquired || view.is_acquire_fence(node))),
     });
     let mut seen = FxHashSet::default();
     let passage = |(position, _, (read, ordered)): (usize, NodeId, (NodeId, bool))| {

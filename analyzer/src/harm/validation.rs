@@ -80,7 +80,7 @@ fn validated_reads<'p>(view: &View<'p>, id: NodeId, counter: &'p Access) -> Vec<
             None
         }
         Step::Opaque(_) | Step::Lock { .. } => None,
-        _ => Some(fenced || view.fence(node).is_some_and(|ordering| ordering.acquires())),
+        _ => Some(fenced || view.is_acquire_fence(node)),
     });
     let half = |(position, node, fenced)| {
         let data = view.program.access(node).filter(|it| {
@@ -111,7 +111,7 @@ fn marked_writes<'p>(view: &View<'p>, id: NodeId, counter: &'p Access) -> Vec<Ha
     let trail = view.search(id, Direction::Forward, false, |node, fenced| match view.step(node) {
         _ if writes_counter(node) => None,
         Step::Opaque(_) => None,
-        _ => Some(fenced || view.fence(node).is_some_and(|ordering| ordering.releases())),
+        _ => Some(fenced || view.is_release_fence(node)),
     });
     let is_closed = |node| {
         view.search(node, Direction::Forward, (), |next, ()| (next != id).then_some(()))

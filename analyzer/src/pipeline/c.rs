@@ -1,5 +1,7 @@
 //! A C program, from its translation units to its edits.
 
+use std::borrow::Cow;
+
 use crate::analysis::{Analysis, Options, Text};
 use crate::c::{Plan, Project, Unit};
 use crate::explore;
@@ -10,9 +12,11 @@ use crate::target::Target;
 /// Analyses the translation units of one C program.
 pub fn c(sources: &mut Sources, units: &[Unit], options: &Options) -> Result<Analysis, Error> {
     let project = Project::load(sources, units)?;
-    let mut program = project.lower().clone();
-    crate::harm::add_callers_data(&mut program);
-    let (program, model) = (&program, options.target.unwrap_or_default().name());
+    let mut program = Cow::Borrowed(project.lower());
+    if program.open {
+        crate::harm::add_callers_data(program.to_mut());
+    }
+    let (program, model) = (&*program, options.target.unwrap_or_default().name());
     let can_express = |model, remedy: &Remedy| project.can_express(sources, model, remedy).is_ok();
     let text = Text { can_express: &|remedy| can_express(model, remedy), written: &project.written() };
     let mut analysis = super::from_cycles(program, options, text);

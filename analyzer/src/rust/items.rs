@@ -128,6 +128,13 @@ pub struct Adt {
     pub impls: Vec<ImplId>,
 }
 
+impl Adt {
+    /// The fields of all its variants.
+    pub fn fields(&self) -> impl Iterator<Item = &Field> {
+        self.variants.iter().flat_map(|variant| &variant.fields)
+    }
+}
+
 #[derive(Debug)]
 pub struct Variant {
     pub name: Name,

@@ -31,10 +31,7 @@ pub(crate) fn refine(
     let exempt = exempt_sites(program, options.strict);
     let standard = Standard { level: Level::Source, porting: options.from_x86, exempt: &exempt };
     let mut names = FlowNames::new(program);
-    // Cycles do not show every race, as on data that a loop keeps writing.
-    if (!analysis.findings.is_empty() || program.shares_plain_data())
-        && let Ok(whole) = plan_whole(&mut names, entries, standard, options, text)
-    {
+    if let Ok(whole) = plan_whole(&mut names, entries, standard, options, text) {
         *analysis =
             Analysis { quiet_cycles: analysis.quiet_cycles, seq_cst_cost: analysis.seq_cst_cost, ..whole };
     }
@@ -73,6 +70,8 @@ fn plan_whole(
     list_cycles(&mut cycles, &mut report, options, &solution.plan, &mut catalog);
     let mut analysis = report.finish(Basis::WholeProgram, &mut catalog, Effort::FULL);
     describe_program(names.program, &mut analysis);
+    // The explorer has run the calls that the flow graph could not follow.
+    analysis.skipped.retain(|skipped| skipped.operation);
     Ok(analysis)
 }
 

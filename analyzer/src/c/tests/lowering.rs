@@ -249,7 +249,6 @@ fn a_local_that_a_thread_was_given_is_freed_at_its_end() {
         "{start} int main(void) {{ {{ atomic_int x; thrd_create(&t, work, &x); }} thrd_join(t, 0); }}"
     );
     assert_paths(&text, &["spawn work, Store t, Free x, Load t, join work"]);
-    assert!(load(&text).1.lower().shares_plain_data());
 }
 
 #[test]

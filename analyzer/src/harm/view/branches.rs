@@ -34,7 +34,7 @@ impl View<'_> {
         last.peek().is_some() && last.all(|it| is_nearest(it) && wanted(it))
     }
 
-    fn starts_at(&self, node: NodeId) -> bool {
+    pub fn starts_at(&self, node: NodeId) -> bool {
         self.previous[node.0 as usize].is_empty()
     }
 

@@ -182,8 +182,20 @@ impl<'p> View<'p> {
         self.program.thread(self.program.node(node).thread).contract
     }
 
+    pub fn is_acquire_fence(&self, id: NodeId) -> bool {
+        self.fence(id).is_some_and(Ordering::acquires)
+    }
+
+    pub fn is_release_fence(&self, id: NodeId) -> bool {
+        self.fence(id).is_some_and(Ordering::releases)
+    }
+
+    pub fn is_full_fence(&self, id: NodeId) -> bool {
+        self.fence(id) == Some(Ordering::SeqCst)
+    }
+
     /// The ordering that a step has as a fence. Those of a processor count as the strongest.
-    pub fn fence(&self, id: NodeId) -> Option<Ordering> {
+    fn fence(&self, id: NodeId) -> Option<Ordering> {
         match self.step(id) {
             Step::Fence(Fence::Language(ordering), _) => Some(*ordering),
             Step::Fence(fence, _) if *fence != Fence::Compiler => Some(Ordering::SeqCst),

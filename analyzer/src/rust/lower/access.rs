@@ -5,11 +5,11 @@ use std::rc::Rc;
 use super::Lowerer;
 use super::place::{Mode, Place, Projection, Root, Slot};
 use super::types::{
-    field_index, field_ty, is_atomic, is_collection, is_enum, is_pointer, is_raw_pointer, refined,
+    field_index, field_ty, is_atomic, is_collection, is_enum, is_pointer, is_raw_pointer, refined, revealed,
 };
 use super::value::{Shape, Value, add_reads};
-use crate::event::{Ordering, Site};
-use crate::flow::{Access, AccessKind, NodeId, Reads, Step};
+
+use crate::flow::AccessKind;
 use crate::rust::tree::Name;
 use crate::rust::ty::Ty;
 use crate::source::Span;
@@ -116,7 +116,7 @@ impl<'k> Lowerer<'k, '_> {
         }
     }
 
-    fn overwrite(&mut self, slot: Slot, path: &[Projection], value: Value<'k>) {
+    pub fn overwrite(&mut self, slot: Slot, path: &[Projection], value: Value<'k>) {
         let whole = match self.variable(slot) {
             Some(whole) if !path.is_empty() => replaced(whole, path, &value),
             Some(old) if !matches!(value.shape, Shape::Moved) => {
@@ -152,14 +152,16 @@ impl<'k> Lowerer<'k, '_> {
     pub fn coerce(&mut self, value: Value<'k>, declared: &Ty) -> Value<'k> {
         if let (Shape::Pointer(place), Ty::Pointer { .. }) = (&value.shape, declared)
             && let Root::Local(slot) = place.root
-            && place.ty.adt().is_some()
+            && (self.shared.thorough || place.ty.adt().is_some() && place.path.is_empty())
             && !place.in_cell()
-            && place.path.is_empty()
         {
             self.escaped.insert(slot);
         }
         match declared {
             Ty::Unknown => value,
+            _ if self.shared.is_complete() => {
+                Value { ty: refined(&revealed(declared, &value.ty), &value.ty), ..value }
+            }
             _ => Value { ty: refined(declared, &value.ty), ..value },
         }
     }
@@ -182,7 +184,16 @@ impl<'k> Lowerer<'k, '_> {
                     && place.ty.adt() != target.adt()
                     && !place.in_cell()
                     && (place.ty.adt().is_some() || place.is_whole_object());
+                let (is_wrapped, is_unwrapped) = (
+                    is_atomic(&place.ty) && target.adt().is_some(),
+                    is_atomic(&target) && place.ty.adt().is_some(),
+                );
+                if raw && is_wrapped && self.shared.is_complete() {
+                    let reason = "this casts a pointer to an atomic into one to a struct, which is taken for another object";
+                    self.skip(self.frames[self.frame].span, reason, false);
+                }
                 match &place.root {
+                    _ if raw && is_unwrapped && self.shared.is_complete() => Place::object(target, mode),
                     Root::Heap(_) if is_cast => Place { ty: target, mode, ..(**place).clone() },
                     _ if is_cast => {
                         Place { pointer_from: place.pointer_from.clone(), ..Place::object(target, mode) }
@@ -252,7 +263,7 @@ impl<'k> Lowerer<'k, '_> {
 
     pub fn element(&mut self, place: Place<'k>, index: &Value<'k>) -> Place<'k> {
         let index = self.flatten(index);
-        let is_range = index.ty.external_name() == Some("Range");
+        let is_range = matches!(index.ty.external_name(), Some("Range" | "RangeFull"));
         let ty = if is_collection(&place.ty) { place.ty.argument(0) } else { Ty::Unknown };
         let mut element =
             if is_range { place } else { place.project(Projection::Index(index.constant()), ty) };
@@ -268,119 +279,6 @@ impl<'k> Lowerer<'k, '_> {
         add_reads(&mut element.index_from, &index.all_reads());
         self.graph.steer(&element.index_from);
         element
-    }
-
-    /// Using any part of an object behind a raw pointer needs the object to be initialised and alive.
-    pub fn enter_object(&mut self, place: &Place<'k>, span: Span) {
-        if place.mode == Mode::Raw && place.is_whole_object() && self.is_visible(place) {
-            let location = self.locations.header(self.krate, place);
-            self.emit_plain(place, AccessKind::Load, location, span, false);
-        }
-    }
-
-    pub fn note_own_state(&mut self, place: &Place<'k>) {
-        if self.dismantling.is_some()
-            && (place.mode == Mode::Exclusive || matches!(place.root, Root::Local(_)))
-        {
-            self.dismantling = Some(true);
-        }
-    }
-
-    /// Whether another thread may be able to reach the place.
-    pub fn is_visible(&self, place: &Place<'k>) -> bool {
-        match &place.root {
-            Root::Private => false,
-            Root::Object(_) | Root::Behind(_) if self.dismantling == Some(true) && !self.shared.thorough => {
-                false
-            }
-            Root::Local(slot) => self.escaped.contains(slot) || self.sees_all(),
-            Root::Heap(_) => self.sees_all(),
-            Root::Behind(holder) => !matches!(holder.root, Root::Private),
-            Root::Static(_) | Root::Object(_) => place.mode != Mode::Exclusive,
-        }
-    }
-
-    pub fn touch(&mut self, place: &Place<'k>, kind: AccessKind, span: Span) {
-        self.touch_as(place, kind, span, false);
-    }
-
-    /// Makes the plain access, where the place is one that threads can race on.
-    pub fn touch_as(&mut self, place: &Place<'k>, kind: AccessKind, span: Span, volatile: bool) {
-        let is_escaped =
-            matches!(&place.root, Root::Local(slot) if self.escaped.contains(slot) && !place.path.is_empty());
-        if !(place.mode == Mode::Raw || is_escaped) || !self.is_visible(place) || !self.state.is_live() {
-            return;
-        }
-        if kind != AccessKind::Free && self.synchronizes_itself(&place.ty, 0) {
-            return self.enter_object(place, span);
-        }
-        let location = self.locations.plain(self.krate, place, self.root_name(place));
-        self.emit_plain(place, kind, location, span, volatile);
-    }
-
-    /// Whether a reference to the type is no access yet, since all that changes in it is in atomics and cells.
-    fn synchronizes_itself(&self, ty: &Ty, depth: usize) -> bool {
-        match ty {
-            _ if depth > 3 => false,
-            Ty::External(name, _)
-                if is_atomic(ty)
-                    || matches!(&**name, "UnsafeCell" | "Cell" | "Mutex" | "RwLock" | "Condvar") =>
-            {
-                true
-            }
-            Ty::External(..) | Ty::Array(..) if !is_pointer(ty) => {
-                self.synchronizes_itself(&ty.argument(0), depth + 1)
-            }
-            Ty::Adt(id, _) if !self.krate[*id].is_enum => {
-                let fields = self.krate[*id].variants.first().map_or(0, |variant| variant.fields.len());
-                fields <= 2
-                    && (0..fields).any(|index| {
-                        self.synchronizes_itself(&field_ty(self.krate, ty, *id, 0, index), depth + 1)
-                    })
-            }
-            _ => false,
-        }
-    }
-
-    pub fn emit_plain(
-        &mut self,
-        place: &Place<'k>,
-        kind: AccessKind,
-        location: crate::flow::LocationId,
-        span: Span,
-        volatile: bool,
-    ) -> Reads {
-        let repeats = |node: &NodeId| {
-            self.graph.program.access(*node).is_some_and(|last| {
-                (last.location, last.kind, &last.pointer_from, &last.index_from)
-                    == (location, kind, &place.pointer_from, &place.index_from)
-            })
-        };
-        if kind != AccessKind::Initialize && self.state.lanes.iter().all(|lane| lane.at.iter().all(repeats)) {
-            return Reads::new();
-        }
-        let access = Access::new(kind, location, Ordering::Plain, Site { span, ordering: None });
-        let (pointer_from, index_from) = (place.pointer_from.clone(), place.index_from.clone());
-        self.emit(Step::Access(Access { pointer_from, index_from, volatile, ..access }))
-    }
-
-    /// The name of a variable or allocation, and whether there is only one of it.
-    pub fn root_name(&self, place: &Place<'k>) -> Option<(&'k str, u32, bool)> {
-        match &place.root {
-            Root::Local(slot) => {
-                let frame = self.frames.get(slot.frame).filter(|frame| frame.call == slot.call)?;
-                let single = frame.single && !self.made_in_loops.contains(slot);
-                Some((
-                    frame.locals.get(slot.index).map_or("a temporary", |name| name),
-                    frame.identity(slot.index),
-                    single,
-                ))
-            }
-            Root::Heap(allocation) => {
-                Some((allocation.name.get().unwrap_or("an allocation"), allocation.id, allocation.single))
-            }
-            _ => None,
-        }
     }
 }
 

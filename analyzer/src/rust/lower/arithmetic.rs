@@ -10,10 +10,19 @@ use crate::rust::ty::Ty;
 impl<'k> Lowerer<'k, '_> {
     pub fn binary(&mut self, operator: Operator, left: &Value<'k>, right: &Value<'k>) -> Value<'k> {
         let trusts_comparisons = !self.shared.thorough;
-        let bool = &self.shared.bool;
+        let (krate, bool) = (self.krate, &self.shared.bool);
         let apply = |a: &Value<'k>, b: &Value<'k>| {
             let ty = if is_comparison(operator) { bool.clone() } else { refined(&a.ty, &b.ty) };
-            let shape = combine(operator, a, b, trusts_comparisons);
+            let shape = match combine(operator, a, b, trusts_comparisons) {
+                // The type's own `==` may say anything.
+                _ if a.ty.adt().is_some_and(|adt| krate.impl_of(adt, "PartialEq").is_some()) => {
+                    Shape::Unknown
+                }
+                Shape::Integer(number) if operator == Operator::ShiftLeft => {
+                    Shape::Integer(fitted(number, &a.ty))
+                }
+                shape => shape,
+            };
             let (first, second) = match shape {
                 Shape::Pointer(_) => (a.reads.clone(), b.reads.clone()),
                 _ => (a.all_reads(), b.all_reads()),
@@ -152,7 +161,7 @@ pub fn not<'k>(value: &Value<'k>) -> Value<'k> {
     let is_bool = value.ty.external_name() == Some("bool");
     let shape = match (&value.shape, value.constant()) {
         (_, Some(number)) if is_bool => Shape::Integer((number == 0).into()),
-        (_, Some(number)) => Shape::Integer(!number),
+        (_, Some(number)) => Shape::Integer(fitted(!number, &value.ty)),
         (Shape::Test(test), _) => Shape::Test(test.negated()),
         (Shape::Read(mask), _) if is_bool => Shape::Test(Test::Bits { mask: *mask, bits: 0, equal: true }),
         (Shape::Compared { expected: Some(expected), .. }, _) if is_bool => Shape::Integer(*expected),
@@ -166,6 +175,10 @@ fn width(ty: &Ty) -> Option<(u32, bool)> {
     let name = ty.external_name()?;
     let rest = name.strip_prefix(['u', 'i'])?;
     Some((if rest == "size" { 64 } else { rest.parse::<u32>().ok()?.clamp(1, 64) }, name.starts_with('i')))
+}
+
+fn fitted(number: i64, ty: &Ty) -> i64 {
+    width(ty).map_or(number, |(bits, signed)| truncated(number, bits, signed))
 }
 
 fn truncated(number: i64, bits: u32, signed: bool) -> i64 {

@@ -2,7 +2,7 @@
 
 use super::Lowerer;
 use super::locations::stands_for_an_atomic;
-use super::lookup::MethodCall;
+use super::methods::MethodCall;
 use super::place::{Mode, Place, Projection, Root};
 use super::types::is_atomic;
 use super::value::{Shape, Value};
@@ -37,7 +37,9 @@ impl<'k> Lowerer<'k, '_> {
         }
         let is_lost =
             !is_atomic(&place.ty) && place.path.is_empty() && !matches!(place.root, Root::Static(_));
-        let place = &if is_lost { Place::object(Ty::Unknown, Mode::Shared) } else { place.clone() };
+        // A field or element of unknown type may be a reference to any atomic.
+        let is_anywhere = is_lost || place.ty == Ty::Unknown && self.shared.is_complete();
+        let place = &if is_anywhere { Place::object(Ty::Unknown, Mode::Shared) } else { place.clone() };
         match is_lost {
             true => self.skip(call.span, "it is not known which atomic this is", true),
             false => self.graph.program.analysed.push(call.span),
@@ -149,7 +151,7 @@ impl<'k> Lowerer<'k, '_> {
     fn ordering(&self, value: &Value<'k>) -> (Ordering, Option<Span>) {
         match value.shape {
             Shape::Ordering(ordering, at) => (ordering, at),
-            _ if self.shared.thorough || !self.graph.program.open => (Ordering::Relaxed, None),
+            _ if self.shared.is_complete() => (Ordering::Relaxed, None),
             _ => (Ordering::SeqCst, None),
         }
     }

@@ -1,20 +1,21 @@
-//! Calls of the crate's own functions and closures, which are expanded in place.
+//! Calls of the crate's own functions, which are expanded in place.
 
 use std::rc::Rc;
 
-use super::control::{TargetKind, changed_variables};
+use super::control::TargetKind;
+
 use super::place::{Mode, Place};
 use super::types::{Bindings, bind_bounds, is_ordering, is_pointer, refined, substituted, unify};
-use super::value::{Captured, Shape, Value};
+use super::value::{Shape, Value};
 use super::{Frame, Lowerer};
-use crate::flow::{Skipped, Step};
+
 use crate::rust::items::{FunctionId, Owner};
 use crate::rust::operation::Operation;
-use crate::rust::tree::{Body, Closure, Expr, ExprKind, Name, Path, Pattern};
+use crate::rust::tree::{Body, Expr, ExprKind, Name, Path, Pattern};
 use crate::rust::ty::Ty;
 use crate::source::Span;
 
-const DEPTH_LIMIT: usize = 48;
+pub const DEPTH_LIMIT: usize = 48;
 /// A function without events that takes more steps than this is not worth expanding for its value.
 const PURE_STEPS: usize = 150;
 
@@ -68,7 +69,7 @@ impl<'k> Lowerer<'k, '_> {
                     self.skip(span, "it is not known which function this calls", false);
                 }
                 if self.shared.thorough {
-                    self.opaque(span);
+                    self.call_back(span);
                 }
                 Value::unknown(if let Ty::Function(result) = &callee.ty {
                     (**result).clone()
@@ -149,14 +150,14 @@ impl<'k> Lowerer<'k, '_> {
         }
         let Some(body) = &function.body else {
             self.block_in(span);
-            return self.unseen_call(output, arguments, span);
+            return self.unseen_call("", output, arguments, span);
         };
         let summary = self.summary(id);
         let passes_code =
             arguments.iter().any(|argument| matches!(argument.shape, Shape::Closure(_) | Shape::Function(_)));
         let is_idle = summary.is_some_and(|summary| summary.events == 0 && summary.steps > PURE_STEPS);
         if is_idle && !passes_code && !self.sees_all() {
-            return self.unseen_call(output, arguments, span);
+            return self.unseen_call("", output, arguments, span);
         }
         let too_big = summary.is_some_and(|summary| summary.steps > self.shared.expansion_steps);
         let recursions = self.frames.iter().filter(|frame| frame.function == Some(id)).count();
@@ -199,7 +200,7 @@ impl<'k> Lowerer<'k, '_> {
     ) -> Value<'k> {
         self.graph.cut.push(id);
         if self.shared.reaches_atomics(id) {
-            if self.shared.thorough || !self.graph.program.open {
+            if self.shared.is_complete() {
                 let cause = if recursive { "recursive" } else { "beyond the limit on expansion" };
                 self.skip(
                     span,
@@ -209,34 +210,7 @@ impl<'k> Lowerer<'k, '_> {
             }
             self.opaque(span);
         }
-        self.unseen_call(output, arguments, span)
-    }
-
-    /// The effects of code out of sight: it may use what it is lent, and call what it is given.
-    pub fn unseen_call(&mut self, output: Ty, arguments: Vec<Value<'k>>, span: Span) -> Value<'k> {
-        let mut result = Value::unknown(output);
-        let subject = arguments.first().map(|first| self.flatten(first)).unwrap_or_default();
-        if let Shape::Pointer(place) | Shape::From(place) = &subject.shape {
-            result.shape = Shape::From(place.clone());
-        }
-        for argument in &arguments {
-            self.expose(argument, span);
-            result = result.with_reads(&argument.all_reads());
-            if let Shape::Pointer(place) = &argument.shape {
-                result = result.with_reads(&self.peek(place).all_reads());
-            }
-        }
-        for code in arguments.iter().filter(|argument| {
-            matches!(argument.shape, Shape::Closure(_) | Shape::Function(Path::Function(..)))
-        }) {
-            let passed = Value { ty: Ty::Unknown, ..result.clone() };
-            self.repeat(None, None, |this| {
-                this.break_from(this.state.clone());
-                let returned = this.apply(code, vec![passed; 3], span);
-                this.graph.steer(&returned.all_reads());
-            });
-        }
-        result
+        self.unseen_call("", output, arguments, span)
     }
 
     /// A value as it arrives where a type is declared, after `Deref` coercion.
@@ -345,103 +319,15 @@ impl<'k> Lowerer<'k, '_> {
         value
     }
 
-    pub fn capture(&mut self, closure: &'k Closure) -> Value<'k> {
-        for (local, _) in
-            changed_variables(&closure.body).into_iter().filter(|(local, _)| closure.captures.contains(local))
-        {
-            self.lend(&self.slot_place(self.slot(local.0 as usize)));
-        }
-        let capture = |local: &crate::rust::tree::LocalId| {
-            let place = self.slot_place(self.slot(local.0 as usize));
-            if closure.moves { self.consume(&place, closure.body.span) } else { self.peek(&place) }
-        };
-        let values = closure.captures.iter().map(capture).collect();
-        let Frame { call, locals, bindings, .. } = &self.frames[self.frame];
-        Value::of(Shape::Closure(Rc::new(Captured {
-            closure,
-            frame: (self.frame, *call),
-            values,
-            locals,
-            bindings: bindings.clone(),
-        })))
-    }
-
-    fn run_closure(&mut self, captured: &Captured<'k>, arguments: Vec<Value<'k>>, span: Span) -> Value<'k> {
-        let closure = captured.closure;
-        if self.targets.len() > 8 * DEPTH_LIMIT || self.steps > 2 * self.shared.entry_steps {
-            self.skip(
-                span,
-                "this call is beyond the limit on expansion, so cycles through it are not followed",
-                false,
-            );
-            return self.opaque(span);
-        }
-        let (position, call) = captured.frame;
-        if !closure.moves && self.frames.get(position).is_some_and(|frame| frame.call == call) {
-            let caller = std::mem::replace(&mut self.frame, position);
-            let value = self.run_body(&closure.parameters, &closure.body, arguments);
-            self.frame = caller;
-            return value;
-        }
-        let mut variables = vec![Value::of(Shape::Moved); captured.locals.len()];
-        for (local, value) in closure.captures.iter().zip(&captured.values) {
-            variables[local.0 as usize] = value.clone();
-        }
-        let frame = Frame {
-            offers_places: true,
-            ..self.new_frame(captured.locals, captured.bindings.clone(), closure.body.span)
-        };
-        self.in_frame(frame, variables, |this| this.run_body(&closure.parameters, &closure.body, arguments))
-    }
-
-    /// An `async fn` runs where it is called and an `async` block where it is awaited, so what is left
-    /// of `.await` is that other tasks may run.
-    pub fn awaited(&mut self, future: Value<'k>, span: Span) -> Value<'k> {
-        let value = match (
-            &future.shape,
-            future.ty.adt().and_then(|adt| self.krate.trait_method(adt, "Future", "poll")),
-        ) {
-            (Shape::Closure(_), _) => self.apply(&future, Vec::new(), span),
-            (_, Some(poll)) if self.sees_all() => {
-                let (owner, place) = (future.ty.clone(), self.temporary(future));
-                let pinned = self.borrow(place, true, span);
-                self.repeat(None, None, |this| {
-                    this.call_function(poll, &owner, &[], vec![pinned, Value::default()], span);
-                    this.break_from(this.state.clone());
-                })
-            }
-            _ => future,
-        };
-        if self.shared.thorough {
-            self.opaque(span);
-        }
-        value
-    }
-
-    pub fn opaque(&mut self, span: Span) -> Value<'k> {
-        self.emit(Step::Opaque(span));
-        Value::default()
-    }
-
-    /// A call that may put the thread to sleep.
-    pub fn block_in(&mut self, span: Span) {
-        let nodes = self.emit(Step::Opaque(span));
-        self.graph.program.blocking.extend(nodes);
-    }
-
-    pub fn skip(&mut self, span: Span, reason: &str, operation: bool) {
-        self.graph.program.skipped.push(Skipped { span, reason: reason.to_owned(), operation });
-    }
-
-    /// An argument of an entry point, of which only the type is known.
-    pub fn entry_argument(&self, ty: Ty) -> Value<'k> {
+    /// A value of which only the type is known.
+    pub fn any_value(&self, ty: Ty) -> Value<'k> {
         match &ty {
             Ty::Reference { mutable, target } => {
                 let place =
                     Place::object((**target).clone(), if *mutable { Mode::Exclusive } else { Mode::Shared });
                 Value::pointer(ty, place)
             }
-            Ty::External(name, _) if &**name == "Pin" => self.entry_argument(ty.argument(0)),
+            Ty::External(name, _) if &**name == "Pin" => self.any_value(ty.argument(0)),
             Ty::Adt(..) => Value::new(ty.clone(), Shape::From(Rc::new(Place::object(ty, Mode::Exclusive)))),
             _ => Value::unknown(ty),
         }

@@ -4,7 +4,7 @@ use super::Lowerer;
 use super::place::Slot;
 use super::state::{Exit, State};
 use super::value::{Shape, Value};
-use crate::flow::{NodeId, Step, Test, ThreadId};
+use crate::flow::Step;
 use crate::remedy::Place as FencePlace;
 use crate::rust::tree::*;
 use crate::source::Span;
@@ -15,7 +15,7 @@ pub struct Target<'k> {
     label: Option<&'k Name>,
     /// The scopes from here on are left by a jump to it.
     scopes: usize,
-    exits: Vec<Exit<'k>>,
+    pub exits: Vec<Exit<'k>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,7 @@ pub enum TargetKind {
 
 /// The variables and temporaries that are dropped together.
 pub struct Scope {
-    slots: Vec<Slot>,
+    pub slots: Vec<Slot>,
     holds_variables: bool,
 }
 
@@ -59,11 +59,13 @@ impl<'k> Lowerer<'k, '_> {
             }),
             ExprKind::For { label, pattern, iterator, body } => {
                 let iterator = self.value(iterator);
+                let left_over = iterator.ty.clone();
                 self.for_each(label.as_ref(), Some(body), iterator, expr.span, &mut |this, element| {
                     let element = this.temporary(element);
                     this.bind(pattern, &element, expr.span);
                     this.value(body);
                 });
+                self.drop_by_type(&left_over, expr.span);
                 Value::default()
             }
             ExprKind::Break(label, value) => {
@@ -82,7 +84,12 @@ impl<'k> Lowerer<'k, '_> {
             }
             ExprKind::Try(value) => {
                 let value = self.value(value);
-                self.either(&value, &mut |_, payload| payload, &mut |this, failure| this.leave(failure))
+                self.either(&value, &mut |_, payload| payload, &mut |this, failure| {
+                    if failure.ty.external_name() != Some("Option") {
+                        this.call_for("from", &failure.ty, expr.span);
+                    }
+                    this.leave(failure)
+                })
             }
             _ => Value::default(),
         }
@@ -239,7 +246,7 @@ impl<'k> Lowerer<'k, '_> {
     /// Goes on where the condition holds, and gives the state where it does not.
     pub fn condition(&mut self, condition: &'k Expr) -> State<'k> {
         match &condition.kind {
-            ExprKind::Not(inner) => {
+            ExprKind::Not(inner) if !(self.shared.is_complete() && self.shared.hooks.overloads("Not")) => {
                 let unmet = self.condition(inner);
                 std::mem::replace(&mut self.state, unmet)
             }
@@ -263,6 +270,13 @@ impl<'k> Lowerer<'k, '_> {
                 self.branch(&value)
             }
         }
+    }
+
+    /// Runs code that may as well not run.
+    pub fn perhaps(&mut self, run: impl FnOnce(&mut Self)) {
+        let skipped = self.state.clone();
+        run(self);
+        self.merge_with(skipped);
     }
 
     /// Where two other states meet. The current one stays.
@@ -306,152 +320,4 @@ impl<'k> Lowerer<'k, '_> {
         }
         self.merge(exits)
     }
-
-    /// Runs `round` again and again, until it breaks out. `code` is what it runs, where that is in sight.
-    pub fn repeat(
-        &mut self,
-        label: Option<&'k Name>,
-        code: Option<&'k Expr>,
-        round: impl FnOnce(&mut Self),
-    ) -> Value<'k> {
-        let carried = code.map(|code| self.loosen(code)).unwrap_or_default();
-        self.loops = self.loops.saturating_add(1);
-        let Some(head) = self.gather() else {
-            self.loops -= 1;
-            return Value::default();
-        };
-        let before = self.state.frames.clone();
-        let value = self.target(TargetKind::Loop, label, |this| {
-            this.target(TargetKind::Round, label, |this| {
-                round(this);
-                Value::default()
-            });
-            for (slot, stand_in) in carried {
-                let reads = this
-                    .variable(slot)
-                    .filter(|_| this.state.is_live())
-                    .map(Value::all_reads)
-                    .unwrap_or_default();
-                this.graph.carry(stand_in, &reads);
-            }
-            let back = this.take_state();
-            back.lanes.iter().flat_map(|lane| &lane.at).for_each(|&node| this.graph.program.link(node, head));
-            this.keep_collected(&before, &back);
-            Value::default()
-        });
-        self.loops -= 1;
-        value
-    }
-
-    /// What a round put into a collection is in it at the loop's exits too.
-    fn keep_collected(&mut self, before: &[std::rc::Rc<Vec<Value<'k>>>], back: &State<'k>) {
-        let Some(target) = self.targets.last_mut().filter(|_| back.is_live()) else { return };
-        for (frame, (old, new)) in before
-            .iter()
-            .zip(&back.frames)
-            .enumerate()
-            .filter(|(_, (old, new))| !std::rc::Rc::ptr_eq(old, new))
-        {
-            for (index, (old, new)) in old.iter().zip(new.iter()).enumerate() {
-                if matches!(old.shape, Shape::Items(_)) && !old.same(new) {
-                    for held in target.exits.iter_mut().filter_map(|exit| exit.0.frames.get_mut(frame)) {
-                        if let Some(value) = std::rc::Rc::make_mut(held)
-                            .get_mut(index)
-                            .filter(|value| matches!(value.shape, Shape::Items(_)))
-                        {
-                            *value = value.join(new);
-                        }
-                    }
-                }
-            }
-        }
-    }
-
-    /// Forgets what a loop's code may change, so that one pass over it stands for every round.
-    fn loosen(&mut self, code: &'k Expr) -> Vec<(Slot, NodeId)> {
-        let mut carried = Vec::new();
-        for (local, assigned) in changed_variables(code) {
-            let slot = self.slot(local.0 as usize);
-            let Some(value) = self.variable(slot) else { continue };
-            let mut loose = if assigned { self.flatten(value) } else { self.blurred(value) };
-            if assigned {
-                let stand_in = self.graph.stand_in();
-                carried.push((slot, stand_in));
-                loose = match loose.shape {
-                    Shape::Read(-1) => loose,
-                    Shape::Moved => Value::unknown(loose.ty),
-                    _ => loose.forgotten(),
-                }
-                .with_reads(&[stand_in]);
-            }
-            self.set_variable(slot, loose);
-        }
-        carried
-    }
-
-    /// Runs `round` on each element of a collection or iterator.
-    pub fn for_each(
-        &mut self,
-        label: Option<&'k Name>,
-        code: Option<&'k Expr>,
-        items: Value<'k>,
-        span: Span,
-        round: &mut dyn FnMut(&mut Self, Value<'k>),
-    ) {
-        let items = self.iterator(items, span);
-        let outer_joins = std::mem::take(&mut self.joined_in_turn);
-        let mut exhausted = false;
-        self.repeat(label, code, |this| {
-            this.run_adaptors(&items.reads);
-            let element = this.next_element(&items, span);
-            let ended = this.fork(None, &items.reads, Test::Any);
-            this.break_from(ended);
-            let breaks = this.targets.iter().map(|target| target.exits.len()).sum::<usize>();
-            this.scope(true, span, |this| {
-                round(this, element);
-                Value::default()
-            });
-            exhausted = breaks == this.targets.iter().map(|target| target.exits.len()).sum::<usize>();
-        });
-        // Joining each handle of a collection in turn joins them all, unless the loop can end early.
-        let joined: Vec<ThreadId> = std::mem::replace(&mut self.joined_in_turn, outer_joins);
-        if exhausted && holds_handles(&items) {
-            joined.into_iter().for_each(|thread| drop(self.emit(Step::Join(thread))));
-        }
-    }
-}
-
-fn holds_handles(value: &Value) -> bool {
-    matches!(value.shape, Shape::Threads(..)) || value.parts().iter().any(holds_handles)
-}
-
-/// The variables that code may change, each with whether it is assigned as a whole.
-pub fn changed_variables(code: &Expr) -> Vec<(LocalId, bool)> {
-    fn base(expr: &Expr) -> Option<LocalId> {
-        match &expr.kind {
-            ExprKind::Local(local) => Some(*local),
-            ExprKind::Field(inner, _) | ExprKind::Index(inner, _) => base(inner),
-            _ => None,
-        }
-    }
-    let mut changed = Vec::new();
-    code.walk(&mut |expr| match &expr.kind {
-        ExprKind::Assign(_, target, _) => match &target.kind {
-            ExprKind::Local(local) => changed.push((*local, true)),
-            ExprKind::Tuple(targets) => {
-                changed.extend(targets.iter().filter_map(base).map(|local| (local, true)))
-            }
-            _ => changed.extend(base(target).map(|local| (local, false))),
-        },
-        ExprKind::Borrow { mutable: true, place, .. } => {
-            changed.extend(base(place).map(|local| (local, false)))
-        }
-        ExprKind::Method { arguments, .. } => {
-            changed.extend(arguments.first().and_then(base).map(|local| (local, false)))
-        }
-        _ => {}
-    });
-    changed.sort_unstable_by_key(|&(local, assigned)| (local, !assigned));
-    changed.dedup_by_key(|entry| entry.0);
-    changed
 }

@@ -2,23 +2,46 @@
 
 use super::Lowerer;
 use super::place::{Mode, Place, Root};
-use super::types::field_ty;
+use super::types::{field_ty, is_collection, is_enum};
 use super::value::{Shape, Value};
 use crate::flow::{AccessKind, Step, Test};
-use crate::rust::items::{AdtId, Crate};
+use crate::rust::items::{AdtId, Crate, FunctionId};
 use crate::rust::ty::Ty;
 use crate::source::Span;
 
 const DEPTH_LIMIT: usize = 4;
 
-/// For each type, whether dropping it runs a `Drop` impl of the crate, its arguments aside.
-pub fn types_with_drop(krate: &Crate) -> Vec<bool> {
-    let ids = || (0..krate.adts.len() as u32).map(AdtId);
-    let mut drops: Vec<bool> = ids().map(|adt| krate.impl_of(adt, "Drop").is_some()).collect();
-    for _ in 0..DEPTH_LIMIT {
-        for adt in ids() {
-            let mut fields = krate[adt].variants.iter().flat_map(|variant| &variant.fields);
-            drops[adt.0 as usize] |= fields.any(|field| has_drop(&field.ty, &drops));
+/// For each type, what dropping it runs, its arguments aside.
+pub struct Drops {
+    /// A `Drop` impl of the crate, by way of fields and of the containers that are modelled.
+    evident: Vec<bool>,
+    /// One that may reach an atomic, by way of any owner. Only for a complete graph.
+    hidden: Vec<bool>,
+}
+
+impl Drops {
+    pub fn new(krate: &Crate, distances: &[Option<u32>], complete: bool) -> Self {
+        let destructors =
+            || (0..krate.adts.len() as u32).map(|id| krate.trait_method(AdtId(id), "Drop", "drop"));
+        let is_busy = |id: FunctionId| complete && distances[id.0 as usize].is_some();
+        Self {
+            evident: with_owners(krate, destructors().map(|it| it.is_some()).collect(), has_drop),
+            hidden: with_owners(
+                krate,
+                destructors().map(|it| it.is_some_and(is_busy)).collect(),
+                |ty, drops| owns(krate, ty, drops),
+            ),
+        }
+    }
+}
+
+fn with_owners(krate: &Crate, mut drops: Vec<bool>, has: impl Fn(&Ty, &[bool]) -> bool) -> Vec<bool> {
+    let mut grows = true;
+    while std::mem::take(&mut grows) {
+        for (index, adt) in krate.adts.iter().enumerate() {
+            if !drops[index] && adt.fields().any(|field| has(&field.ty, &drops)) {
+                (drops[index], grows) = (true, true);
+            }
         }
     }
     drops
@@ -35,6 +58,38 @@ fn has_drop(ty: &Ty, drops: &[bool]) -> bool {
     }
 }
 
+fn owns(krate: &Crate, ty: &Ty, drops: &[bool]) -> bool {
+    let only_refers = |name: &str| {
+        name.ends_with("Guard")
+            || matches!(
+                name,
+                "ManuallyDrop"
+                    | "MaybeUninit"
+                    | "PhantomData"
+                    | "NonNull"
+                    | "AtomicPtr"
+                    | "Weak"
+                    | "Ref"
+                    | "RefMut"
+            )
+    };
+    match ty {
+        Ty::Reference { .. } | Ty::Pointer { .. } | Ty::Function(_) => false,
+        Ty::External(name, _) if only_refers(name) => false,
+        Ty::Adt(id, _) if drops[id.0 as usize] => true,
+        Ty::Dynamic(id) => {
+            krate[*id].impls.iter().filter_map(|&it| krate[it].self_ty.adt()).any(|it| drops[it.0 as usize])
+        }
+        _ => ty.arguments().iter().any(|inner| owns(krate, inner, drops)),
+    }
+}
+
+fn has_evident_parts(ty: &Ty) -> bool {
+    matches!(ty, Ty::Adt(..) | Ty::Tuple(_))
+        || is_collection(ty)
+        || matches!(ty.external_name(), Some("Option"))
+}
+
 /// Whether a value leads back into something that was there before the call, as a guard does.
 fn borrows(value: &Value) -> bool {
     matches!(&value.shape, Shape::Pointer(place) if !matches!(place.root, Root::Heap(_)))
@@ -46,15 +101,42 @@ impl<'k> Lowerer<'k, '_> {
         match &value.shape {
             Shape::Moved => false,
             Shape::Guard(..) => true,
+            Shape::Threads(..) => self.shared.is_complete(),
+            Shape::Closure(captured) => {
+                self.shared.is_complete()
+                    && captured.closure.moves
+                    && captured.values.iter().any(|it| self.needs_drop(it))
+            }
             _ if matches!(value.ty.external_name(), Some("ManuallyDrop" | "MaybeUninit")) => false,
             Shape::Pointer(place) if value.ty.external_name() == Some("Box") && place.mode == Mode::Raw => {
                 true
             }
+            Shape::Pointer(place)
+                if value.ty.external_name() == Some("Box")
+                    && self.shared.is_complete()
+                    && let Root::Heap(allocation) = &place.root
+                    && self.needs_drop(&allocation.contents) =>
+            {
+                true
+            }
             Shape::Choice(_) => value.parts().iter().any(|part| self.needs_drop(part)),
             _ => {
-                has_drop(&value.ty, &self.shared.drops)
+                has_drop(&value.ty, &self.shared.drops.evident)
+                    || self.hides_drop(&value.ty)
                     || value.parts().iter().any(|part| self.needs_drop(part))
             }
+        }
+    }
+
+    pub fn hides_drop(&self, ty: &Ty) -> bool {
+        self.shared.is_complete() && owns(self.krate, ty, &self.shared.drops.hidden)
+    }
+
+    /// Runs the destructors of whatever a value of the type may own, where its parts are out of sight.
+    pub fn drop_by_type(&mut self, ty: &Ty, span: Span) {
+        // The last owner of shared data comes after all the others, which the graph cannot say.
+        if self.hides_drop(ty) && (self.shared.thorough || ty.external_name() != Some("Arc")) {
+            self.call_through(&["Drop"], ty, span);
         }
     }
 
@@ -85,18 +167,30 @@ impl<'k> Lowerer<'k, '_> {
 
     fn drop_contents(&mut self, place: &Place<'k>, depth: usize, span: Span) {
         let held = self.peek(place);
-        if depth > DEPTH_LIMIT || !self.needs_drop(&held) {
+        if !self.needs_drop(&held) {
             return;
+        }
+        if depth > DEPTH_LIMIT {
+            return self.drop_by_type(&place.ty, span);
         }
         self.cases(&held, &mut |this, value| {
             match (&value.shape, &place.ty) {
                 (Shape::Moved, _) => {}
                 (Shape::Guard(lock, _), _) => drop(this.emit(Step::Unlock { lock: *lock })),
+                (Shape::Threads(threads, _), _) => {
+                    this.graph.strayed.extend(threads.iter().filter(|_| depth == 0))
+                }
+                (Shape::Closure(captured), _) => {
+                    for owned in &captured.values {
+                        this.perhaps(|this| this.drop_value(owned.clone(), span));
+                    }
+                }
                 (_, Ty::External(name, _)) if &**name == "Box" => {
                     let target = this.pointee(&value);
                     this.drop_contents(&Place { mode: Mode::Exclusive, ..target.clone() }, depth + 1, span);
                     this.free(&target, span);
                 }
+                (_, ty) if this.hides_drop(ty) && !has_evident_parts(ty) => this.drop_by_type(ty, span),
                 _ => this.drop_parts(place, &value, depth, span),
             }
             Value::default()
@@ -118,23 +212,20 @@ impl<'k> Lowerer<'k, '_> {
                 let all =
                     variants.flat_map(|(variant, it)| (0..it.fields.len()).map(move |at| (variant, at)));
                 all.filter(|&(variant, at)| {
-                    has_drop(&field_ty(self.krate, &place.ty, *adt, variant, at), &self.shared.drops)
+                    let ty = field_ty(self.krate, &place.ty, *adt, variant, at);
+                    has_drop(&ty, &self.shared.drops.evident) || self.hides_drop(&ty)
                 })
                 .collect()
             }
             (_, Ty::Tuple(fields)) => (0..fields.len()).map(|at| (0, at)).collect(),
-            _ if super::types::is_collection(&place.ty) => {
+            _ if is_collection(&place.ty) => {
                 let element = self.element(place.clone(), &Value::default());
-                self.repeat(None, None, |this| {
-                    this.break_from(this.state.clone());
-                    this.drop_contents(&element, depth + 1, span);
-                });
+                self.any_number_of_times(|this| this.drop_contents(&element, depth + 1, span));
                 Vec::new()
             }
             _ => vec![(1, 0)],
         };
-        let certain =
-            matches!(value.shape, Shape::Record(..)) || !super::types::is_enum(self.krate, &place.ty);
+        let certain = matches!(value.shape, Shape::Record(..)) || !is_enum(self.krate, &place.ty);
         for (variant, index) in fields {
             let absent = self.fork(certain.then_some(true), &Default::default(), Test::Any);
             let field = self.variant_field(place, variant, index, span);
@@ -162,6 +253,9 @@ impl<'k> Lowerer<'k, '_> {
                     Shape::Record(_, fields) => fields.iter().for_each(|field| this.use_result(field, span)),
                     Shape::Pointer(place) if value.ty.external_name() == Some("Box") => {
                         this.free(place, span)
+                    }
+                    Shape::Closure(_) if this.shared.thorough => {
+                        this.any_number_of_times(|this| drop(this.apply(&value, Vec::new(), span)))
                     }
                     _ => this.expose(&value, span),
                 }

@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::contracts::contract;
 use super::coverage::{self, Outline};
+use super::doubts;
 use super::graph::Graph;
 use super::locations::Locations;
 use super::types::substituted;
@@ -55,7 +56,7 @@ struct Assembly<'k> {
 impl<'k> Assembly<'k> {
     fn new(krate: &'k Crate, outlines: Vec<Outline<'k>>, open: bool, thorough: bool) -> Self {
         let shared = Shared::new(krate, &outlines, open, thorough);
-        let (locations, entered, reached) = Default::default();
+        let (locations, (entered, reached)) = (Locations::new(thorough), Default::default());
         Self {
             shared,
             locations,
@@ -77,8 +78,11 @@ impl<'k> Assembly<'k> {
                 self.enter(id);
             }
         }
-        let (mut program, debug) = (self.program, self.shared.sees_debug_builds());
+        let (mut program, debug) = (self.program, self.shared.is_complete());
         program.locations = self.locations.all;
+        if self.shared.is_complete() {
+            doubts::doubt_chosen_orderings(&mut program);
+        }
         coverage::settle(self.shared.krate, &self.outlines, &self.reached, debug, &mut program);
         program
     }
@@ -86,6 +90,8 @@ impl<'k> Assembly<'k> {
     fn enter(&mut self, first: FunctionId) {
         let krate = self.shared.krate;
         let mut waiting = vec![first];
+        // A trait's default method is entered for this many of its types.
+        let most = if self.shared.thorough { usize::MAX } else { 8 };
         while let Some(id) = waiting.pop() {
             if !(self.keeps_idle || self.shared.may_matter(id)) || !self.entered.insert(id) {
                 continue;
@@ -103,7 +109,7 @@ impl<'k> Assembly<'k> {
                     continue;
                 }
             };
-            for owner in owners.map(|&it| &krate[it].self_ty).filter(|ty| ty.adt().is_some()).take(8) {
+            for owner in owners.map(|&it| &krate[it].self_ty).filter(|ty| ty.adt().is_some()).take(most) {
                 let owner = substituted(krate, owner, &[]);
                 let graph = lower_function(&mut self.shared, &mut self.locations, id, Some(owner));
                 waiting.extend(self.add(id, graph));
@@ -132,14 +138,24 @@ impl Lowerer<'_, '_> {
     /// What lowering the function on its own showed. `None` while that is under way, and in a closed
     /// program, where every call is expanded.
     pub fn summary(&mut self, id: FunctionId) -> Option<Summary> {
+        self.shared.open.then(|| self.summarize(id)).flatten()
+    }
+
+    /// Whether a call of the function may make an atomic access.
+    pub fn is_busy(&mut self, id: FunctionId) -> bool {
+        let by_name = self.shared.reaches_atomics(id);
+        self.summarize(id).map_or(by_name, |summary| summary.atomic_events > 0 || summary.is_cut && by_name)
+    }
+
+    fn summarize(&mut self, id: FunctionId) -> Option<Summary> {
         let shared = &mut *self.shared;
         if shared.summaries[id.0 as usize].is_none()
-            && shared.open
             && !shared.in_progress.contains(&id)
             && shared.in_progress.len() < SUMMARY_DEPTH
         {
             let graph = lower_function(shared, self.locations, id, None);
-            if shared.krate[id].public && !shared.krate[id].foreign || graph.steps > shared.expansion_steps {
+            let is_entry = shared.krate[id].public && !shared.krate[id].foreign;
+            if shared.open && (is_entry || graph.steps > shared.expansion_steps) {
                 shared.graphs.insert(id, graph);
             }
         }
@@ -171,7 +187,7 @@ fn lower_function<'k>(
     };
     lowerer.in_frame(frame, Vec::new(), |this| {
         this.scope(true, function.span, |this| {
-            let arguments = inputs.into_iter().map(|input| this.entry_argument(input)).collect();
+            let arguments = inputs.into_iter().map(|input| this.any_value(input)).collect();
             let result = this.run_body(&body.parameters, &body.value, arguments);
             let result = this.coerce(result, &this.instantiate(&function.output));
             this.use_result(&result, function.span);
@@ -182,11 +198,19 @@ fn lower_function<'k>(
     let mut graph = lowerer.graph;
     graph.steps = lowerer.steps;
     graph.finish();
+    if shared.is_complete() {
+        graph.forget_unsure_joins();
+        doubts::doubt_lost_guards(&mut graph.program);
+    }
     shared.in_progress.pop();
     shared.spend(graph.steps);
     if owner.is_none() {
-        shared.summaries[id.0 as usize] =
-            Some(Summary { steps: graph.steps, events: graph.events, atomic_events: graph.atomic_events });
+        shared.summaries[id.0 as usize] = Some(Summary {
+            steps: graph.steps,
+            events: graph.events,
+            atomic_events: graph.atomic_events,
+            is_cut: !graph.cut.is_empty(),
+        });
     }
     graph
 }

@@ -3,16 +3,15 @@
 use std::rc::Rc;
 
 use super::Lowerer;
+use super::implicit::operator_traits;
 use super::place::{Mode, Place, Root};
-use super::types::{field_index, is_pointer, substituted, unify};
+use super::types::{field_index, substituted, unify};
 use super::value::{Shape, Value};
-use crate::event::Site;
-use crate::flow::{AccessKind, Step};
+
 use crate::rust::assembly::Asm;
 use crate::rust::items::{AdtId, ConstantId, Owner, StaticId, StaticKind};
-use crate::rust::tree::{Expr, ExprKind, Literal, Name, Operand, Operator, Path};
+use crate::rust::tree::{Expr, ExprKind, Literal, Name, Operator, Path};
 use crate::rust::ty::Ty;
-use crate::source::Span;
 
 impl<'k> Lowerer<'k, '_> {
     pub fn value(&mut self, expr: &'k Expr) -> Value<'k> {
@@ -21,14 +20,13 @@ impl<'k> Lowerer<'k, '_> {
         }
         self.steps += 1;
         match &expr.kind {
-            ExprKind::Literal(Literal::Integer(number, _)) => Value::integer(*number as i64),
-            ExprKind::Literal(Literal::Bool(holds)) => {
-                Value::new(self.shared.bool.clone(), Shape::Integer((*holds).into()))
+            ExprKind::Literal(Literal::Integer(number, suffix)) => {
+                let ty = suffix.clone().map(|name| Ty::External(name, [].into()));
+                Value::integer(*number as i64).with_ty(ty.unwrap_or_default())
             }
+            ExprKind::Literal(Literal::Bool(holds)) => self.boolean(*holds),
             ExprKind::Literal(Literal::Char(letter)) => Value::integer(u32::from(*letter).into()),
-            ExprKind::Literal(Literal::DebugAssertions) if !self.shared.sees_debug_builds() => {
-                Value::new(self.shared.bool.clone(), Shape::Integer(0))
-            }
+            ExprKind::Literal(Literal::DebugAssertions) if !self.shared.is_complete() => self.boolean(false),
             ExprKind::Literal(_) | ExprKind::Discard => Value::default(),
             ExprKind::Local(_)
             | ExprKind::Field(..)
@@ -44,14 +42,8 @@ impl<'k> Lowerer<'k, '_> {
                 self.method_call(name, generics, arguments, expr.span)
             }
             ExprKind::Binary(Operator::And | Operator::Or, ..) | ExprKind::Let(..) => self.truth(expr),
-            ExprKind::Binary(operator, left, right) => {
-                let (left, right) = (self.operand(left), self.operand(right));
-                self.binary(*operator, &left, &right)
-            }
-            ExprKind::Not(operand) => self.operand(operand).map_leaves(&mut super::arithmetic::not),
-            ExprKind::Negate(operand) => {
-                let operand = self.operand(operand);
-                self.binary(Operator::Subtract, &Value::integer(0), &operand)
+            ExprKind::Binary(..) | ExprKind::Not(_) | ExprKind::Negate(_) | ExprKind::Cast(..) => {
+                self.operation(expr)
             }
             ExprKind::Assign(operator, target, value) => self.assignment(*operator, target, value),
             ExprKind::Borrow { mutable, raw, place } => {
@@ -63,10 +55,7 @@ impl<'k> Lowerer<'k, '_> {
                 }
                 self.borrow(place, *mutable, expr.span)
             }
-            ExprKind::Cast(operand, ty) => {
-                let (operand, ty) = (self.value(operand), self.instantiate(ty));
-                self.cast(operand, &ty)
-            }
+
             ExprKind::Tuple(fields) => Value::tuple(self.values(fields)),
             ExprKind::Array(elements) => {
                 let all = self.values(elements);
@@ -83,13 +72,20 @@ impl<'k> Lowerer<'k, '_> {
             }
             ExprKind::Repeat(element, count) => {
                 let (element, _) = (self.value(element), self.value(count));
+                if element.ty != Ty::Unknown {
+                    self.call_for("clone", &element.ty, expr.span);
+                }
                 self.array(element)
             }
             ExprKind::Struct { path, fields, rest } => self.structure(path, fields, rest.as_deref()),
             ExprKind::Range { start, end, .. } => {
                 let ends: Vec<_> = [start, end].into_iter().flatten().map(|end| self.value(end)).collect();
                 let reads = ends.iter().fold(Value::default(), |all, end| all.with_reads(&end.all_reads()));
-                Value::items(Ty::external("Range", []), reads.clone()).with_reads(&reads.reads)
+                Value::items(
+                    Ty::external(if ends.is_empty() { "RangeFull" } else { "Range" }, []),
+                    reads.clone(),
+                )
+                .with_reads(&reads.reads)
             }
             ExprKind::Closure(closure) => self.capture(closure),
             ExprKind::Async(closure) => self.capture(closure).with_ty(Ty::external("Future", [])),
@@ -101,8 +97,46 @@ impl<'k> Lowerer<'k, '_> {
             ExprKind::Asm { template, operands, options } => {
                 self.asm(Asm::classify(template, options), operands, expr.span)
             }
-            ExprKind::Unsupported(_) => self.opaque(expr.span),
+            ExprKind::Unsupported(what) => {
+                if self.shared.is_complete() {
+                    self.skip(expr.span, &format!("it is not known what {what} does"), false);
+                }
+                self.opaque(expr.span)
+            }
             _ => self.control(expr),
+        }
+    }
+
+    fn operation(&mut self, expr: &'k Expr) -> Value<'k> {
+        match &expr.kind {
+            ExprKind::Binary(operator, left, right) => {
+                let (left, right) = (self.operand(left), self.operand(right));
+                let subject =
+                    if right.ty.adt().is_some() && left.ty.adt().is_none() { &right } else { &left };
+                self.overloaded(operator_traits(*operator), subject, expr.span);
+                self.binary(*operator, &left, &right)
+            }
+            ExprKind::Not(operand) => {
+                let operand = self.operand(operand);
+                self.overloaded(&["Not"], &operand, expr.span);
+                operand.map_leaves(&mut super::arithmetic::not)
+            }
+            ExprKind::Negate(operand) => {
+                let operand = self.operand(operand);
+                self.overloaded(&["Neg"], &operand, expr.span);
+                self.binary(Operator::Subtract, &Value::integer(0), &operand)
+            }
+            ExprKind::Cast(operand, ty) => {
+                let (operand, ty) = (self.value(operand), self.instantiate(ty));
+                // `!1` is negative here only because its width is not known.
+                let is_unsure =
+                    operand.ty == Ty::Unknown && operand.constant().is_some_and(|number| number < 0);
+                self.cast(
+                    if is_unsure && self.shared.is_complete() { operand.forgotten() } else { operand },
+                    &ty,
+                )
+            }
+            _ => Value::default(),
         }
     }
 
@@ -154,9 +188,9 @@ impl<'k> Lowerer<'k, '_> {
         // It is marked idle while it runs, in case it names itself.
         let is_busy = std::mem::take(&mut self.shared.busy_initializers[id.0 as usize]);
         if let (true, Some(body)) = (is_busy, &self.krate[id].value) {
-            let initialized = self.state.clone();
-            self.constant_body(body, Default::default());
-            self.merge_with(initialized);
+            let outer = std::mem::replace(&mut self.initializing, true);
+            self.perhaps(|this| drop(this.constant_body(body, Default::default())));
+            self.initializing = outer;
         }
         self.shared.busy_initializers[id.0 as usize] = is_busy;
     }
@@ -291,148 +325,6 @@ impl<'k> Lowerer<'k, '_> {
             self.coerce(value, &substituted(self.krate, &field.ty, &bindings))
         };
         Value::record(ty, variant, declared.iter().zip(values).map(coerce).collect::<Vec<_>>())
-    }
-
-    fn assignment(&mut self, operator: Option<Operator>, target: &'k Expr, value: &'k Expr) -> Value<'k> {
-        let mut value = self.value(value);
-        if let ExprKind::Tuple(targets) = &target.kind {
-            let whole = self.temporary(value);
-            for (index, target) in targets.iter().enumerate() {
-                let (part, place) = (self.variant_field(&whole, 0, index, target.span), self.place(target));
-                let part = self.consume(&part, target.span);
-                self.write(&place, part, target.span);
-            }
-            return Value::default();
-        }
-        let place = self.place(target);
-        if let Some(operator) = operator {
-            let old = self.read(&place, target.span);
-            value = self.binary(operator, &old, &value);
-        } else if matches!(place.root, Root::Local(_)) {
-            self.drop_place(&place, target.span);
-        }
-        self.write(&place, value, target.span);
-        Value::default()
-    }
-
-    fn macro_call(&mut self, name: &str, arguments: &'k [Expr]) -> Value<'k> {
-        match (name, arguments) {
-            ("vec", [list]) => {
-                let list = self.value(list);
-                Value { ty: Ty::external("Vec", [list.ty.argument(0)]), ..list }
-            }
-            ("pin" | "dbg", [value]) => self.value(value),
-            ("ready", [value]) => {
-                let polled = self.value(value);
-                let pending = self.fork(None, &polled.all_reads(), crate::flow::Test::Any);
-                let ready = std::mem::replace(&mut self.state, pending);
-                self.leave(Value::default());
-                self.state = ready;
-                polled.forgotten().with_ty(polled.ty.argument(0))
-            }
-            ("assert", [condition, ..]) => {
-                let failed = self.condition(condition);
-                self.abandon(failed);
-                Value::default()
-            }
-            ("assert_eq" | "assert_ne", [left, right, ..]) => {
-                let (left, right) = (self.operand(left), self.operand(right));
-                let holds = self.binary(
-                    if name == "assert_eq" { Operator::Equal } else { Operator::NotEqual },
-                    &left,
-                    &right,
-                );
-                let failed = self.branch(&holds);
-                self.abandon(failed);
-                Value::default()
-            }
-            _ => {
-                let panics = matches!(name, "panic" | "unreachable" | "todo" | "unimplemented");
-                for argument in arguments {
-                    let value = self.operand(argument);
-                    if self.sees_all() && !panics {
-                        self.format(argument, value);
-                    }
-                }
-                if panics {
-                    let panicking = self.take_state();
-                    self.abandon(panicking);
-                }
-                Value::default()
-            }
-        }
-    }
-
-    /// Formatting a value runs its `fmt`, and that of an atomic is a relaxed load which no edit can order.
-    fn format(&mut self, argument: &'k Expr, value: Value<'k>) {
-        let span = argument.span;
-        let mut place = self.temporary(value);
-        let slot = place.clone();
-        for _ in 0..4 {
-            let Some(inner) = is_pointer(&place.ty).then(|| self.dereference(&place, span)).flatten() else {
-                break;
-            };
-            place = inner;
-        }
-        let written = |name| self.krate.trait_method(place.ty.adt()?, name, "fmt");
-        let methods: Vec<_> = ["Display", "Debug"].into_iter().filter_map(written).collect();
-        let is_derived = written("Debug").is_none()
-            && place.ty.adt().is_none_or(|adt| self.krate[adt].derives.iter().any(|it| &**it == "Debug"));
-        if is_derived && super::types::holds_atomic(self.krate, &place.ty, 0) {
-            self.skip(
-                span,
-                "formatting this loads its atomics, and cycles through those loads are not followed",
-                false,
-            );
-        }
-        for method in methods {
-            let unused = self.state.clone();
-            let this = Value::pointer(Ty::reference(false, place.ty.clone()), place.clone());
-            self.call_function(method, &place.ty, &[], vec![this, Value::default()], span);
-            self.merge_with(unused);
-        }
-        // The argument is only borrowed, so this copy of it has nothing to drop.
-        self.write(&slot, Value::of(Shape::Moved), span);
-    }
-
-    fn asm(&mut self, kind: Option<Asm>, operands: &'k [Operand], span: Span) -> Value<'k> {
-        for operand in operands {
-            let input = operand.input.as_ref().map(|input| self.operand(input)).unwrap_or_default();
-            if kind.is_none() {
-                self.expose(&input, span);
-            }
-            if let Some(output) = operand.output.as_ref().filter(|_| !matches!(kind, Some(Asm::Zero))) {
-                let place = self.place(output);
-                self.write(&place, input.forgotten(), span);
-            }
-        }
-        match kind {
-            Some(Asm::Fence(fence)) => drop(self.emit(Step::Fence(fence, Site { span, ordering: None }))),
-            Some(_) => {}
-            None => {
-                self.skip(span, "this assembly code is not known to memfence", false);
-                self.opaque(span);
-            }
-        }
-        Value::default()
-    }
-
-    /// Accounts for a value that code out of sight is given, and may use.
-    pub fn expose(&mut self, value: &Value<'k>, span: Span) {
-        self.run_adaptors(&value.reads);
-        match &value.shape {
-            Shape::Pointer(place) if is_pointer(&value.ty) => {
-                let writes = matches!(value.ty, Ty::Reference { mutable: true, .. });
-                if matches!(value.ty, Ty::Reference { .. }) {
-                    self.touch(place, if writes { AccessKind::Store } else { AccessKind::Load }, span);
-                }
-            }
-            Shape::Choice(_) => drop(self.cases(value, &mut |this, alternative| {
-                this.expose(&alternative, span);
-                Value::default()
-            })),
-            _ => value.parts().iter().for_each(|part| self.expose(part, span)),
-        }
     }
 }
 

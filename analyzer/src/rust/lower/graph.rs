@@ -17,6 +17,9 @@ pub struct Graph {
     /// The functions that were called but not expanded.
     pub cut: Vec<FunctionId>,
     pub expanded: Vec<FunctionId>,
+    /// The joins that stand for one of several handles, and the threads of which a handle may never be joined.
+    pub partial_joins: Vec<NodeId>,
+    pub strayed: Vec<ThreadId>,
     /// A variable that a loop assigns depends on reads that come later in the loop. Until the loop has
     /// been seen, a stand-in takes their place.
     carried: Vec<Reads>,
@@ -91,6 +94,15 @@ impl Graph {
                     self.program.nodes[last.0 as usize].next = next;
                 }
                 other => self.program.nodes[index].step = other,
+            }
+        }
+    }
+
+    pub fn forget_unsure_joins(&mut self) {
+        for &join in &self.partial_joins {
+            let step = &mut self.program.nodes[join.0 as usize].step;
+            if matches!(step, Step::Join(thread) if self.strayed.contains(thread)) {
+                *step = Step::Pass;
             }
         }
     }

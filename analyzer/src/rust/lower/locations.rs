@@ -37,16 +37,38 @@ struct Key {
     leaf: Option<Name>,
 }
 
-#[derive(Default)]
+impl Key {
+    fn any_data() -> Self {
+        Self { base: Base::Anywhere(ANY.into()), path: SmallVec::new(), leaf: None }
+    }
+}
+
 pub struct Locations {
     pub all: Vec<Location>,
 
     ids: FxHashMap<Key, LocationId>,
+    /// Whether a raw pointer whose target is not known may lead to any plain data.
+    aliases: bool,
 }
 
 const ANY: &str = "_";
 
 impl Locations {
+    pub fn new(aliases: bool) -> Self {
+        Self { all: Vec::new(), ids: FxHashMap::default(), aliases }
+    }
+
+    /// The location that covers all plain data, for a place of which not even the struct is known.
+    pub fn alias(&mut self, krate: &Crate, place: &Place) -> Option<LocationId> {
+        let is_known = matches!(place.root, Root::Static(_))
+            || place
+                .path
+                .iter()
+                .any(|step| matches!(step, Projection::Field(Some(_), ..) | Projection::Cell));
+        (self.aliases && !is_known && place.ty.adt().is_none())
+            .then(|| self.intern(krate, Key::any_data(), None))
+    }
+
     /// The location of an atomic, or of a lock or the like.
     pub fn synchronizing(&mut self, krate: &Crate, place: &Place, named: Named) -> LocationId {
         let leaf = Some(place.ty.external_name().unwrap_or(ANY).into());
@@ -141,7 +163,11 @@ impl Locations {
         }
         let within = match key.base {
             Base::Header(object) => Some(object),
-            _ => wider(&key).map(|wider| self.intern(krate, wider, named)),
+            _ => {
+                let any_data =
+                    || Some(Key::any_data()).filter(|any| self.aliases && key.leaf.is_none() && *any != key);
+                wider(&key).or_else(any_data).map(|wider| self.intern(krate, wider, named))
+            }
         };
         let many = !single || key.path.contains(&Projection::Index(None));
         let whole = Key { path: SmallVec::new(), leaf: None, ..key.clone() };

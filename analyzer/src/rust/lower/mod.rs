@@ -6,25 +6,35 @@
 
 mod access;
 mod arithmetic;
+mod assignment;
 mod atomics;
 mod call;
+mod closures;
 mod contracts;
 mod control;
 mod coverage;
+mod doubts;
 mod drops;
 mod entries;
 mod expression;
 mod graph;
+mod implicit;
+mod lattice;
 mod locations;
 mod lookup;
+mod loops;
+mod methods;
 mod pattern;
 mod place;
+mod plain;
 mod state;
 mod std_iterators;
+mod std_macros;
 mod std_memory;
 mod std_threads;
 mod std_values;
 mod types;
+mod unseen;
 mod value;
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -63,7 +73,8 @@ struct Shared<'k> {
     entry_steps: usize,
     distances: Vec<Option<u32>>,
 
-    drops: Vec<bool>,
+    drops: drops::Drops,
+    hooks: implicit::Hooks<'k>,
     /// For each static, whether a use of it is to run its initialiser.
     busy_initializers: Vec<bool>,
     /// How many steps all entry points and summaries have taken.
@@ -88,6 +99,8 @@ struct Summary {
     steps: usize,
     events: usize,
     atomic_events: usize,
+    /// Whether it leaves a call unexpanded.
+    is_cut: bool,
 }
 
 /// A call in progress. Its variables are in the state.
@@ -129,6 +142,8 @@ struct Lowerer<'k, 's> {
     adaptors: Vec<std_iterators::Adaptor<'k>>,
     /// The threads of which the innermost loop joins one each round.
     joined_in_turn: Vec<ThreadId>,
+    /// After a lazy adaptor that joins threads: how many events there were, and how many threads had strayed before.
+    lazy_joins: Option<(usize, usize)>,
     /// Variables that a raw pointer leads to, that are mutably borrowed, and that each round of a loop makes
     /// anew.
     escaped: FxHashSet<Slot>,
@@ -140,6 +155,8 @@ struct Lowerer<'k, 's> {
     released: bool,
     sliced: bool,
     binding_parameters: bool,
+    /// Whether a static's initialiser is running.
+    initializing: bool,
     /// Inside a `Drop::drop`: whether it has read an atomic or cell that it owns. It is then taking a
     /// container apart, and what it reaches is its own too.
     dismantling: Option<bool>,
@@ -154,12 +171,7 @@ impl<'k> Shared<'k> {
         };
         let mut field_owners = FxHashMap::default();
         for (id, adt) in (0..).map(AdtId).zip(&krate.adts).filter(|(_, adt)| !adt.is_enum) {
-            for field in adt
-                .variants
-                .iter()
-                .flat_map(|variant| &variant.fields)
-                .filter(|field| field.name.parse::<u32>().is_err())
-            {
+            for field in adt.fields().filter(|field| field.name.parse::<u32>().is_err()) {
                 field_owners.entry(&field.name).and_modify(|owner| *owner = None).or_insert(Some(id));
             }
         }
@@ -172,8 +184,9 @@ impl<'k> Shared<'k> {
 
             busy_initializers: coverage::busy_initializers(krate, &distances, thorough || !open),
             spent: 0,
+            drops: drops::Drops::new(krate, &distances, thorough || !open),
+            hooks: implicit::Hooks::new(krate),
             distances,
-            drops: drops::types_with_drop(krate),
             lenders: contracts::lenders(krate),
             library_files: krate.library_files(),
             field_owners,
@@ -187,9 +200,9 @@ impl<'k> Shared<'k> {
         }
     }
 
-    /// Evidence of harm in a library is sought in its release build: what an assertion peeks at shows no
-    /// intent.
-    fn sees_debug_builds(&self) -> bool {
+    /// Whether the graph must hold all that may happen. A library's default graph holds only what may be evidence
+    /// of harm, in its release build: what an assertion peeks at shows no intent.
+    fn is_complete(&self) -> bool {
         self.thorough || !self.open
     }
 
@@ -203,7 +216,7 @@ impl<'k> Shared<'k> {
 
     /// Whether an entry point could add anything. By default only those that reach an atomic can.
     fn may_matter(&self, id: FunctionId) -> bool {
-        self.thorough || !self.open || self.reaches_atomics(id)
+        self.is_complete() || self.reaches_atomics(id)
     }
 
     fn reaches_atomics(&self, id: FunctionId) -> bool {
@@ -249,6 +262,7 @@ impl<'k, 's> Lowerer<'k, 's> {
             thread_scopes: Vec::new(),
             adaptors: Vec::new(),
             joined_in_turn: Vec::new(),
+            lazy_joins: None,
             escaped: FxHashSet::default(),
             lent: FxHashSet::default(),
             made_in_loops: FxHashSet::default(),
@@ -256,6 +270,7 @@ impl<'k, 's> Lowerer<'k, 's> {
             released: false,
             sliced: false,
             binding_parameters: false,
+            initializing: false,
             dismantling: None,
         }
     }
@@ -263,7 +278,7 @@ impl<'k, 's> Lowerer<'k, 's> {
     /// Whether variables and new allocations count as shared. In a library's default analysis they do
     /// not until a thread is spawned, so that constructors stay quiet.
     fn sees_all(&self) -> bool {
-        self.shared.thorough || !self.shared.open || self.spawned
+        self.shared.is_complete() || self.spawned
     }
 
     /// Whether the current point is passed at most once in a whole run.

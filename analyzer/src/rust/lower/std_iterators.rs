@@ -3,9 +3,9 @@
 //! is advanced.
 
 use super::Lowerer;
-use super::lookup::MethodCall;
+use super::methods::MethodCall;
 use super::place::Place;
-use super::types::{is_collection, is_pointer};
+use super::types::{is_collection, without_references};
 use super::value::{Handle, Shape, Value};
 use crate::flow::{NodeId, Test};
 use crate::rust::ty::Ty;
@@ -21,6 +21,23 @@ pub struct Adaptor<'k> {
 
 fn iterator_of(element: Value) -> Value {
     Value::items(Ty::external("Iterator", [element.ty.clone()]), element)
+}
+
+fn exhausts(consumer: &str) -> bool {
+    matches!(
+        consumer,
+        "collect"
+            | "count"
+            | "sum"
+            | "product"
+            | "for_each"
+            | "fold"
+            | "reduce"
+            | "last"
+            | "max"
+            | "min"
+            | "unzip"
+    )
 }
 
 fn takes_reference(adaptor: &str) -> bool {
@@ -47,16 +64,26 @@ fn among_many<'k>(value: &Value<'k>) -> Value<'k> {
 impl<'k> Lowerer<'k, '_> {
     /// What `into_iter` gives.
     pub fn iterator(&mut self, value: Value<'k>, span: Span) -> Value<'k> {
-        let value = self.flatten(&value);
-        if let Ty::Reference { mutable, .. } = value.ty {
-            let mut place = self.pointee(&value);
-            for _ in 0..4 {
-                let Some(inner) = is_pointer(&place.ty).then(|| self.dereference(&place, span)).flatten()
-                else {
-                    break;
-                };
-                place = inner;
+        let mut value = self.flatten(&value);
+        if self.shared.is_complete() && without_references(&value.ty).adt().is_some() {
+            let (owner, mut own) = (
+                without_references(&value.ty).clone(),
+                self.find_methods(without_references(&value.ty), "into_iter", 1),
+            );
+            own.retain(|id| {
+                matches!(self.krate[*id].inputs[0], Ty::Reference { .. })
+                    == matches!(value.ty, Ty::Reference { .. })
+            });
+            if !own.is_empty() {
+                let made = self.one_of(&own, &mut |this, id| {
+                    this.call_function(id, &owner, &[], vec![value.clone()], span)
+                });
+                value = self.flatten(&made);
             }
+        }
+        if let Ty::Reference { mutable, .. } = value.ty {
+            let place = self.pointee(&value);
+            let place = self.behind_pointers(place, span);
             return if is_collection(&place.ty) {
                 self.borrowed_elements(place, mutable)
             } else {
@@ -112,10 +139,14 @@ impl<'k> Lowerer<'k, '_> {
         let items = self.peek(place);
         let items = self.iterator(items, span);
         let (mut element, mut result, events) = (Value::default(), Value::default(), self.graph.events);
-        let code = first.clone();
+        let code = call.arguments.last().cloned().unwrap_or_default();
+        // Threads that `map` joins are joined only if all of it is used, and at once.
+        if let Some((_, strayed)) = self.lazy_joins.take().filter(|lazy| lazy.0 == events && exhausts(name)) {
+            self.graph.strayed.truncate(strayed);
+        }
         self.for_each(None, None, items.clone(), span, &mut |this, next| {
             element = next.clone();
-            if matches!(first.shape, Shape::Closure(_) | Shape::Function(_)) || name == "fold" {
+            if matches!(code.shape, Shape::Closure(_) | Shape::Function(_)) || name == "fold" {
                 result = this.visit(call, next);
             }
         });
@@ -126,9 +157,17 @@ impl<'k> Lowerer<'k, '_> {
         if matches!(name, "zip" | "chain") {
             super::value::add_reads(&mut reads, &code.reads);
         }
-        let other = matches!(name, "zip" | "chain")
-            .then(|| self.iterator(first, span))
-            .and_then(|other| other.parts().first().cloned());
+        let other = matches!(name, "zip" | "chain").then(|| self.second_element(first, span)).flatten();
+        if !exhausts(name) && self.graph.events > events && !items.handles().is_empty() {
+            self.lazy_joins = Some((self.graph.events, self.graph.strayed.len()));
+            self.graph.strayed.extend(items.handles());
+        }
+        if ["max", "min", "cmp", "eq", "ne", "is_sorted"].contains(&name) {
+            self.lend_to_hooks(&element.ty, false, span);
+        }
+        if exhausts(name) && name != "collect" {
+            self.drop_by_type(&element.ty, span);
+        }
         let value = match name {
             "map" => iterator_of(stored(self, &result)),
             "enumerate" => iterator_of(Value::tuple(vec![Value::default(), element])),
@@ -138,7 +177,7 @@ impl<'k> Lowerer<'k, '_> {
             ])),
             "chain" => iterator_of(
                 other
-                    .filter(|other| other.ty != Ty::Unknown)
+                    .filter(|other| other.ty != Ty::Unknown || self.shared.is_complete())
                     .map_or(element.clone(), |other| element.join(&other)),
             ),
             "rev" | "into_iter" | "by_ref" | "peekable" | "fuse" | "inspect" => iterator_of(element),
@@ -151,14 +190,14 @@ impl<'k> Lowerer<'k, '_> {
             }
             "collect" => Value::items(Ty::external("Vec", [element.ty.clone()]), element),
             "next" | "next_back" | "last" | "nth" | "find" | "min" | "max" => {
-                self.perhaps(without_handles(&element))
+                self.some_or_none(without_handles(&element))
             }
-            "filter_map" | "flat_map" | "flatten" => {
+            "filter_map" | "flat_map" | "flatten" | "scan" | "map_while" => {
                 iterator_of(result.forgotten().with_ty(result.ty.argument(0)))
             }
             _ => result.forgotten().with_ty(Ty::Unknown).with_reads(&element.all_reads()),
         };
-        if value.ty.external_name() != Some("Iterator") && !matches!(name, "scan" | "map_while") {
+        if value.ty.external_name() != Some("Iterator") {
             reads.retain(|read| self.adaptors.iter().all(|adaptor| adaptor.mark != *read));
         } else if has_effects {
             let mark = self.graph.stand_in();
@@ -174,6 +213,15 @@ impl<'k> Lowerer<'k, '_> {
         Some(value.with_reads(&reads))
     }
 
+    /// An element of the iterator that `zip` or `chain` is given.
+    fn second_element(&mut self, iterable: Value<'k>, span: Span) -> Option<Value<'k>> {
+        let iterator = self.iterator(iterable, span);
+        if iterator.ty.adt().is_some() {
+            self.hand_to_hooks(&iterator, span);
+        }
+        iterator.parts().first().cloned()
+    }
+
     /// Runs the closures of the adaptors with these marks, each any number of times.
     pub fn run_adaptors(&mut self, marks: &[NodeId]) {
         let marked = self.adaptors.iter().filter(|adaptor| marks.contains(&adaptor.mark));
@@ -181,13 +229,12 @@ impl<'k> Lowerer<'k, '_> {
         if calls.is_empty() {
             return;
         }
-        self.repeat(None, None, |this| {
-            this.break_from(this.state.clone());
+        self.any_number_of_times(|this| {
             for (code, argument, span) in &calls {
-                let skipped = this.state.clone();
-                let result = this.apply(code, vec![argument.clone()], *span);
-                this.graph.steer(&result.all_reads());
-                this.merge_with(skipped);
+                this.perhaps(|this| {
+                    let result = this.apply(code, vec![argument.clone()], *span);
+                    this.graph.steer(&result.all_reads());
+                });
             }
         });
     }
@@ -200,7 +247,11 @@ impl<'k> Lowerer<'k, '_> {
         } else {
             element
         };
-        let arguments = if call.name == "fold" { vec![Value::default(), element] } else { vec![element] };
+        let arguments = if matches!(call.name, "fold" | "try_fold" | "scan") {
+            vec![Value::default(), element]
+        } else {
+            vec![element]
+        };
         let result = self.apply(&call.arguments.last().cloned().unwrap_or_default(), arguments, call.span);
         if matches!(
             call.name,
@@ -213,7 +264,7 @@ impl<'k> Lowerer<'k, '_> {
     }
 
     /// `Some` of the value, or `None`.
-    pub fn perhaps(&self, value: Value<'k>) -> Value<'k> {
+    fn some_or_none(&self, value: Value<'k>) -> Value<'k> {
         Value::choice(Default::default(), vec![Value::option(Some(value)), Value::option(None)])
     }
 
@@ -223,7 +274,9 @@ impl<'k> Lowerer<'k, '_> {
         Some(match call.name {
             "iter" | "iter_mut" => self.borrowed_elements(place.clone(), mutable),
             "into_iter" | "drain" => {
-                let whole = self.consume(place, span);
+                let is_partial = call.name == "drain" && last.ty.external_name() != Some("RangeFull");
+                let whole = if is_partial { self.read(place, span) } else { self.consume(place, span) };
+                self.graph.strayed.extend(whole.handles().into_iter().filter(|_| is_partial));
                 iterator_of(
                     whole.parts().first().cloned().unwrap_or_else(|| Value::unknown(place.ty.argument(0))),
                 )
@@ -235,7 +288,7 @@ impl<'k> Lowerer<'k, '_> {
                 if call.name.contains("unchecked") || call.name.starts_with("index") {
                     reference
                 } else {
-                    self.perhaps(reference)
+                    self.some_or_none(reference)
                 }
             }
             "as_slice" | "as_mut_slice" | "as_ref" | "as_mut" => {
@@ -254,7 +307,8 @@ impl<'k> Lowerer<'k, '_> {
             "pop" | "pop_front" | "pop_back" => {
                 let element = self.element(place.clone(), &Value::default());
                 let value = self.read(&element, span);
-                self.perhaps(without_handles(&among_many(&value)))
+                self.graph.strayed.extend(value.handles());
+                self.some_or_none(without_handles(&among_many(&value)))
             }
             "map" => {
                 let items = self.consume(place, span);

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::Lowerer;
-use super::lookup::MethodCall;
+use super::methods::MethodCall;
 use super::place::{Allocation, Mode, Place, Projection, Root};
 use super::types::{is_atomic, is_collection, is_raw_pointer, refined};
 use super::value::{Shape, Value, add_reads};
@@ -76,8 +76,12 @@ impl<'k> Lowerer<'k, '_> {
             {
                 let target = self.raw_target(&first);
                 self.graph.steer(&argument(1).all_reads());
+                if name == "drop_in_place" {
+                    self.drop_by_type(&target.ty, span);
+                }
                 self.touch_as(&target, AccessKind::Store, span, volatile);
                 self.lend(&target);
+                self.unpin(&target);
                 Value::default()
             }
             "copy"
@@ -93,6 +97,10 @@ impl<'k> Lowerer<'k, '_> {
                     let mut target = self.raw_target(&argument(index));
                     add_reads(&mut target.index_from, &argument(2).all_reads());
                     self.touch(&target, kind, span);
+                    if kind == AccessKind::Store {
+                        self.lend(&target);
+                        self.unpin(&target);
+                    }
                 }
                 Value::default()
             }
@@ -194,6 +202,10 @@ impl<'k> Lowerer<'k, '_> {
                 | "get_unchecked_mut",
             ) => first,
             ("ManuallyDrop" | "MaybeUninit", "new") => Value { ty: of(first.ty.clone()), ..first },
+            ("ManuallyDrop", "drop") if self.shared.is_complete() => {
+                self.drop_by_type(&first.ty.argument(0).argument(0), span);
+                return None;
+            }
             ("ManuallyDrop", "into_inner") => Value { ty: first.ty.argument(0), ..first },
             ("UnsafeCell", "raw_get") => {
                 let cell = self.raw_target(&first);
@@ -368,7 +380,13 @@ impl<'k> Lowerer<'k, '_> {
             ("MaybeUninit", "assume_init" | "assume_init_read") => {
                 self.read(&inner(), call.span).with_ty(place.ty.argument(0))
             }
+            ("RefCell", "borrow" | "borrow_mut") if self.shared.is_complete() => {
+                self.borrow(inner(), call.name == "borrow_mut", call.span)
+            }
             ("MaybeUninit", "write" | "assume_init_drop") => {
+                if call.name != "write" {
+                    self.drop_by_type(&place.ty.argument(0), call.span);
+                }
                 self.write(&inner(), first, call.span);
                 Value::pointer(Ty::reference(true, place.ty.argument(0)), inner())
             }

@@ -3,11 +3,12 @@
 use std::rc::Rc;
 
 use super::Lowerer;
-use super::lookup::MethodCall;
+use super::methods::MethodCall;
 use super::place::{Mode, Place, Root};
 use super::state::Lane;
 use super::value::{Handle, Shape, Value};
 use crate::flow::{LocationId, Step, Thread, ThreadId};
+use crate::rust::items::StaticKind;
 use crate::rust::tree::{ExprKind, Path};
 use crate::rust::ty::Ty;
 use crate::source::Span;
@@ -64,7 +65,7 @@ impl<'k> Lowerer<'k, '_> {
                 }
                 _ => None,
             },
-            _ if self.graph.program.open => return Value::default(),
+            _ if !self.shared.is_complete() => return Value::default(),
             _ => {
                 self.skip(span, "it is not known what this thread runs", false);
                 return Value::default();
@@ -79,6 +80,9 @@ impl<'k> Lowerer<'k, '_> {
         self.spawned = true;
         let thread = self.start_thread(name, span, many);
         let result = self.scope(true, span, |this| this.apply(code, Vec::new(), span));
+        for own in self.krate.statics.iter().filter(|it| it.kind == StaticKind::ThreadLocal) {
+            self.drop_by_type(&own.ty, span);
+        }
         self.graph.steer(&result.all_reads());
         self.emit(Step::Pass);
         (self.thread, self.state, self.targets, self.scopes) = (parent, state, targets, scopes);
@@ -87,6 +91,12 @@ impl<'k> Lowerer<'k, '_> {
             open.push(thread);
         }
         Value::of(Shape::Threads(Rc::new([thread]), Handle::Own))
+    }
+
+    /// `is_partial` says that the handle is one of several of the thread, or of a collection.
+    pub fn join(&mut self, thread: ThreadId, is_partial: bool) {
+        let joins = self.emit(Step::Join(thread));
+        self.graph.partial_joins.extend(joins.into_iter().filter(|_| is_partial));
     }
 
     fn object(&mut self, place: &Place<'k>) -> LocationId {
@@ -109,8 +119,12 @@ impl<'k> Lowerer<'k, '_> {
                 self.spawn(&last, scope, span)
             }
             (Shape::Threads(threads, handle), _, "join") => {
+                self.consume(place, span);
+                let is_many = |this: &Self, thread| this.graph.program.thread(thread).many;
                 match handle {
-                    Handle::Own => threads.iter().for_each(|&thread| drop(self.emit(Step::Join(thread)))),
+                    Handle::Own => {
+                        threads.iter().for_each(|&thread| self.join(thread, is_many(self, thread)))
+                    }
                     Handle::OneOfMany => self.joined_in_turn.extend(threads.iter()),
                 }
                 Value::default()

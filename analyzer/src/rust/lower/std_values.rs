@@ -1,12 +1,12 @@
-//! Dispatch to the models of std, and what `Option`, `Result` and unknown code do.
+//! Dispatch to the models of std, and what `Option` and `Result` do.
 
 use super::Lowerer;
-use super::lookup::MethodCall;
-use super::place::{Mode, Place};
-use super::types::{is_atomic, is_pointer};
+use super::methods::MethodCall;
+use super::place::Place;
+use super::types::is_pointer;
 use super::value::{Shape, Value};
 use crate::flow::Test;
-use crate::rust::tree::Operator;
+
 use crate::rust::ty::Ty;
 use crate::source::Span;
 
@@ -21,6 +21,9 @@ impl<'k, 's> Lowerer<'k, 's> {
         mut arguments: Vec<Value<'k>>,
         span: Span,
     ) -> Value<'k> {
+        if module == "mem" {
+            self.call_for(name, &Ty::Unknown, span);
+        }
         let known = match (name, arguments.len()) {
             ("Some", 1) => Some(Value::option(arguments.pop())),
             ("Ok" | "Err", 1) => arguments.pop().map(|payload| Value::result(name == "Ok", payload)),
@@ -61,22 +64,8 @@ impl<'k, 's> Lowerer<'k, 's> {
             if !is_std_module(module) {
                 self.foreign_call(&arguments, span);
             }
-            self.unseen_call(Ty::Unknown, arguments, span)
+            self.unseen_call(&format!("{module}::{name}"), Ty::Unknown, arguments, span)
         })
-    }
-
-    /// A call into a crate that was not read.
-    fn foreign_call(&mut self, arguments: &[Value<'k>], span: Span) {
-        let is_given_atomic = arguments
-            .iter()
-            .any(|argument| matches!(&argument.shape, Shape::Pointer(place) if is_atomic(&place.ty)));
-        if is_given_atomic {
-            self.skip(span, "an atomic is passed to code that was not read", false);
-            self.block_in(span);
-        } else if self.shared.thorough || arguments.iter().any(Value::holds_code) {
-            // What it calls back may run under a lock of its own.
-            self.opaque(span);
-        }
     }
 
     pub fn std_associated(
@@ -104,7 +93,9 @@ impl<'k, 's> Lowerer<'k, 's> {
                 self.cast(arguments.remove(0), owner)
             }
             // A wrapper from elsewhere, around its one argument.
-            (_, "new" | "from", 1) if !matches!(arguments[0].shape, Shape::Closure(_)) => {
+            (_, "new" | "from", 1)
+                if !matches!(arguments[0].shape, Shape::Closure(_)) && !type_name.starts_with("Lazy") =>
+            {
                 let inner = arguments.remove(0);
                 let inner = if inner.holds_code() { inner } else { self.blurred(&inner) };
                 let ty = Ty::external(type_name, [inner.ty.clone()]);
@@ -123,7 +114,7 @@ impl<'k, 's> Lowerer<'k, 's> {
                 let receiver = self.temporary(arguments.remove(0));
                 self.method(receiver, &MethodCall { name, generics, arguments, span }, 0)
             }
-            _ => self.unseen_call(Ty::Unknown, arguments, span),
+            _ => self.unseen_call(name, Ty::Unknown, arguments, span),
         }
     }
 
@@ -138,7 +129,8 @@ impl<'k, 's> Lowerer<'k, 's> {
             };
         }
         if matches!(place.ty, Ty::Reference { .. }) {
-            return None;
+            let is_scope = call.name == "spawn" && matches!(self.peek(place).shape, Shape::Scope(_));
+            return if is_scope { self.sync_method(place, call) } else { None };
         }
         self.atomic_method(place, call)
             .or_else(|| self.pointer_method(place, call))
@@ -146,69 +138,6 @@ impl<'k, 's> Lowerer<'k, 's> {
             .or_else(|| self.sync_method(place, call))
             .or_else(|| self.iterator_method(place, call))
             .or_else(|| self.option_method(place, call))
-    }
-
-    pub fn unknown_method(&mut self, place: Place<'k>, call: &MethodCall<'_, 'k>) -> Value<'k> {
-        let held = self.peek(&place);
-        match (call.name, &call.arguments[..]) {
-            ("clone" | "into" | "to_owned" | "borrow", []) => {
-                let value = self.read(&place, call.span);
-                return if call.name == "into" && !is_pointer(&value.ty) {
-                    value.with_ty(Ty::Unknown)
-                } else {
-                    value
-                };
-            }
-            (
-                "wrapping_add" | "wrapping_sub" | "wrapping_mul" | "saturating_add" | "saturating_sub"
-                | "min" | "max",
-                [other],
-            ) => {
-                return self.read(&place, call.span).forgotten().with_reads(&other.all_reads());
-            }
-            ("checked_add" | "checked_sub", [other]) => {
-                let operator = if call.name == "checked_add" { Operator::Add } else { Operator::Subtract };
-                let value = self.read(&place, call.span).forgotten();
-                let result = self.binary(operator, &value, other);
-                let reads = result.all_reads();
-                let outcomes = vec![Value::option(Some(result)), Value::option(None)];
-                return Value::choice(Default::default(), outcomes).with_reads(&reads);
-            }
-            ("eq" | "ne", [other]) => {
-                let other = self.pointee(other);
-                let other = self.peek(&other);
-                return self.binary(
-                    if call.name == "eq" { Operator::Equal } else { Operator::NotEqual },
-                    &held,
-                    &other,
-                );
-            }
-            ("call" | "call_mut" | "call_once", _) if matches!(held.shape, Shape::Closure(_)) => {
-                return self.apply(&held, Vec::new(), call.span);
-            }
-            _ => {}
-        }
-        if is_atomic(&place.ty) && !is_common_method(call.name) {
-            self.skip(call.span, "it is not known what this method of another crate's atomic does", false);
-        }
-        // What a shared field of the caller's choosing does may well be locking.
-        let is_callers_choice =
-            matches!(place.ty, Ty::Dynamic(_)) && place.mode == Mode::Shared && !place.path.is_empty();
-        if is_callers_choice
-            || self.shared.thorough
-                && matches!(place.ty, Ty::Dynamic(_) | Ty::Unknown)
-                && !is_common_method(call.name)
-        {
-            self.opaque(call.span);
-        }
-        // Data behind a cell may be changed by a method that is not known.
-        let writes = place.mode == Mode::Raw && !is_inspection(call.name);
-        if !is_inspection(call.name) {
-            self.lend(&place);
-        }
-        let receiver = Value::pointer(Ty::reference(writes && place.in_cell(), place.ty.clone()), place);
-        let arguments = [receiver].into_iter().chain(call.arguments.iter().cloned()).collect();
-        self.unseen_call(Ty::Unknown, arguments, call.span)
     }
 
     /// Branches on an `Option` or `Result`. `present` gets the payload of `Some` or `Ok`, and `absent` the
@@ -373,10 +302,18 @@ impl<'k, 's> Lowerer<'k, 's> {
                 | "unwrap_or_default"
         );
         if is_modelled {
+            if name.starts_with("unwrap_or") || name.starts_with("or") || matches!(name, "ok" | "err") {
+                self.drop_by_type(&value.ty, span);
+            }
             self.either(&value, &mut present, &mut absent)
         } else {
             let ty = if name == "filter" { value.ty.clone() } else { Ty::Unknown };
-            self.unseen_call(ty, [value].into_iter().chain(call.arguments.iter().cloned()).collect(), span)
+            self.unseen_call(
+                &format!("Option::{name}"),
+                ty,
+                [value].into_iter().chain(call.arguments.iter().cloned()).collect(),
+                span,
+            )
         }
     }
 }
@@ -407,64 +344,4 @@ fn is_std_module(module: &str) -> bool {
             | "panic"
             | "any"
     )
-}
-
-/// Methods of std that only look at their receiver.
-fn is_inspection(name: &str) -> bool {
-    name.starts_with("is_")
-        || name.starts_with("to_")
-        || name.starts_with("checked_")
-        || matches!(
-            name,
-            "len" | "get" | "contains" | "as_ref" | "fmt" | "cmp" | "partial_cmp" | "capacity" | "pow"
-        )
-}
-
-/// Names so common in std that they say nothing about a receiver of unknown type.
-pub fn is_common_method(name: &str) -> bool {
-    is_inspection(name)
-        || matches!(
-            name,
-            "clone"
-                | "into"
-                | "next"
-                | "iter"
-                | "map"
-                | "push"
-                | "pop"
-                | "insert"
-                | "remove"
-                | "take"
-                | "set"
-                | "as_mut"
-                | "as_ptr"
-                | "get_mut"
-                | "deref"
-                | "deref_mut"
-                | "drop"
-                | "poll"
-                | "read"
-                | "write"
-                | "flush"
-                | "lock"
-                | "send"
-                | "recv"
-                | "join"
-                | "wake"
-                | "finish"
-                | "field"
-                | "extend"
-                | "clear"
-                | "into_iter"
-                | "into_inner"
-                | "eq"
-                | "hash"
-                | "add"
-                | "sub"
-                | "unpark"
-                | "with"
-                | "collect"
-                | "borrow"
-                | "borrow_mut"
-        )
 }

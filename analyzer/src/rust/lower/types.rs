@@ -133,14 +133,50 @@ pub fn is_atomic(ty: &Ty) -> bool {
 pub fn holds_atomic(krate: &Crate, ty: &Ty, depth: usize) -> bool {
     let holds = |inner: &Ty| depth < 5 && holds_atomic(krate, inner, depth + 1);
     match ty {
-        Ty::Adt(id, arguments) => krate[*id]
-            .variants
-            .iter()
-            .flat_map(|variant| &variant.fields)
-            .map(|field| &field.ty)
-            .chain(&**arguments)
-            .any(holds),
+        Ty::Adt(id, arguments) => krate[*id].fields().map(|field| &field.ty).chain(&**arguments).any(holds),
         _ => is_atomic(ty) || !is_pointer(ty) && ty.arguments().iter().any(holds),
+    }
+}
+
+/// Whether an impl for the declared type is for this one, going by the outermost type.
+pub fn has_head_of(declared: &Ty, ty: &Ty) -> bool {
+    match (declared, ty) {
+        (Ty::Adt(a, _), Ty::Adt(b, _)) => a == b,
+        (Ty::External(a, _), Ty::External(b, _)) => {
+            a == b && declared.argument(0).adt().is_none_or(|adt| ty.argument(0).adt() == Some(adt))
+        }
+        (Ty::Pointer { .. }, Ty::Pointer { .. }) | (Ty::Array(..), Ty::Array(..)) => true,
+        _ => false,
+    }
+}
+
+/// Whether an impl for the declared type may be for this one, or for the slice that it holds.
+pub fn may_be(declared: &Ty, ty: &Ty) -> bool {
+    let same_head = match (declared, ty) {
+        (Ty::External(a, _), Ty::External(b, _)) => a == b,
+        (Ty::Array(..), _) => is_collection(ty),
+        (Ty::Tuple(a), Ty::Tuple(b)) => a.len() == b.len(),
+        _ => has_head_of(declared, ty),
+    };
+    let differ = |(a, b): (&Ty, &Ty)| {
+        let is_number = |ty: &Ty| ty.external_name().is_some_and(|name| name.starts_with(char::is_lowercase));
+        (a.adt().is_some() && b.adt().is_some() || is_number(a) && is_number(b)) && !may_be(a, b)
+    };
+    same_head && !declared.arguments().iter().zip(ty.arguments()).any(differ)
+}
+
+pub fn without_references(ty: &Ty) -> &Ty {
+    if let Ty::Reference { target, .. } = ty { without_references(target) } else { ty }
+}
+
+/// The declared type, but for the crate's own types that it hides behind `impl` or `dyn` of a trait from elsewhere.
+pub fn revealed(declared: &Ty, actual: &Ty) -> Ty {
+    match (declared, actual) {
+        (Ty::External(..), Ty::Adt(..)) if !is_pointer(declared) => actual.clone(),
+        _ if is_pointer(declared) && is_pointer(actual) => {
+            declared.map(|target| revealed(target, &actual.argument(0)))
+        }
+        _ => declared.clone(),
     }
 }
 
@@ -179,8 +215,7 @@ pub fn is_never_shared(krate: &Crate, ty: &Ty, depth: usize) -> bool {
             arguments.iter().any(|inner| is_never_shared(krate, inner, depth + 1))
         }
         Ty::Adt(id, _) if krate.impl_of(*id, "Sync").is_none() => {
-            let mut fields = krate[*id].variants.iter().flat_map(|variant| &variant.fields);
-            fields.any(|field| is_never_shared(krate, &field.ty, depth + 1))
+            krate[*id].fields().any(|field| is_never_shared(krate, &field.ty, depth + 1))
         }
         _ => false,
     }

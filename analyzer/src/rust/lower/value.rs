@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::place::Place;
-use super::types::{Bindings, either_of, is_raw_pointer};
+use super::types::{Bindings, either_of};
 use crate::event::Ordering;
 use crate::flow::{LocationId, Reads, Stored, Test, ThreadId};
 use crate::rust::tree::{Closure, Path};
@@ -171,6 +171,14 @@ impl<'k> Value<'k> {
             || self.parts().iter().any(Self::holds_code)
     }
 
+    /// The threads whose handles it holds.
+    pub fn handles(&self) -> Vec<ThreadId> {
+        match &self.shape {
+            Shape::Threads(threads, _) => threads.to_vec(),
+            _ => self.parts().iter().flat_map(Self::handles).collect(),
+        }
+    }
+
     fn size(&self) -> usize {
         1 + self.parts().iter().map(Self::size).sum::<usize>()
     }
@@ -271,66 +279,5 @@ impl<'k> Value<'k> {
             Shape::Moved => self.clone(),
             _ => change(self),
         }
-    }
-
-    pub fn same(&self, other: &Self) -> bool {
-        self.reads == other.reads && self.same_shape(other)
-    }
-
-    fn same_shape(&self, other: &Self) -> bool {
-        match (&self.shape, &other.shape) {
-            (Shape::Unknown, Shape::Unknown) | (Shape::Moved, Shape::Moved) => true,
-            (Shape::Integer(a), Shape::Integer(b)) | (Shape::Read(a), Shape::Read(b)) => a == b,
-            (Shape::Test(a), Shape::Test(b)) => a == b,
-            (Shape::Changed(a), Shape::Changed(b)) => a == b,
-            (Shape::Compared { equal, expected }, Shape::Compared { equal: a, expected: b }) => {
-                (equal, expected) == (a, b)
-            }
-            (Shape::Ordering(a, at), Shape::Ordering(b, other_at)) => (a, at) == (b, other_at),
-            (Shape::From(a), Shape::From(b))
-            | (Shape::Pointer(a), Shape::Pointer(b))
-            | (Shape::Guard(_, a), Shape::Guard(_, b)) => Rc::ptr_eq(a, b) || a.same(b),
-            (Shape::Record(a, fields), Shape::Record(b, others)) => a == b && Rc::ptr_eq(fields, others),
-            (Shape::Choice(a), Shape::Choice(b)) => Rc::ptr_eq(a, b),
-            (Shape::Closure(a), Shape::Closure(b)) => Rc::ptr_eq(a, b),
-            (Shape::Function(a), Shape::Function(b)) => a == b,
-            (Shape::Items(a), Shape::Items(b)) => Rc::ptr_eq(a, b),
-            (Shape::Threads(a, _), Shape::Threads(b, _)) => a == b,
-            (Shape::Scope(a), Shape::Scope(b)) => a == b,
-            (Shape::Channel(a), Shape::Channel(b)) => a == b,
-            _ => false,
-        }
-    }
-
-    /// One value that stands for both.
-    pub fn join(&self, other: &Self) -> Self {
-        let shape = match (&self.shape, &other.shape) {
-            (Shape::Moved, _) => return other.clone(),
-            (_, Shape::Moved) => return self.clone(),
-            _ if self.same_shape(other) => self.shape.clone(),
-            (Shape::Pointer(_), Shape::Integer(0)) => self.shape.clone(),
-            (Shape::Integer(0), Shape::Pointer(_)) => other.shape.clone(),
-            (Shape::Record(a, fields), Shape::Record(b, others))
-                if a == b && fields.len() == others.len() =>
-            {
-                Shape::Record(*a, fields.iter().zip(others.iter()).map(|(a, b)| a.join(b)).collect())
-            }
-            (Shape::Items(a), Shape::Items(b)) => Shape::Items(Rc::new(a.join(b))),
-            (Shape::Pointer(a) | Shape::From(a), Shape::Pointer(b) | Shape::From(b))
-                if is_raw_pointer(&self.ty)
-                    && let Some(holder) = a.common_holder(b) =>
-            {
-                Shape::From(Rc::new(holder))
-            }
-            (Shape::Threads(a, _), Shape::Threads(b, _)) => {
-                let all = a.iter().chain(b.iter().filter(|thread| !a.contains(thread)));
-                Shape::Threads(all.copied().collect(), Handle::OneOfMany)
-            }
-            _ => {
-                let ty = either_of(&self.ty, &other.ty);
-                return self.forgotten().with_ty(ty).with_reads(&other.all_reads());
-            }
-        };
-        Self { ty: either_of(&self.ty, &other.ty), shape, reads: self.reads.clone() }.with_reads(&other.reads)
     }
 }

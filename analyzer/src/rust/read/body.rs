@@ -16,6 +16,8 @@ pub struct BodyReader<'r, 's> {
     pub(super) site: Site,
     pub scope: TypeScope,
     locals: Vec<Name>,
+    /// Where each variable is declared.
+    declarations: Vec<Span>,
     /// The variables in scope, each with the macro expansion that wrote its name.
     pub visible: Vec<(Name, Option<usize>, LocalId)>,
     /// The definitions of the macros being expanded, each with the number of its expansion.
@@ -40,12 +42,13 @@ pub fn through(first: Span, last: Span) -> Span {
 
 impl<'r, 's> BodyReader<'r, 's> {
     pub(super) fn new(reader: &'r mut Reader<'s>, site: &Site, scope: TypeScope) -> Self {
-        let (locals, visible, expanding, closures) = Default::default();
+        let (locals, declarations, visible, expanding, closures) = Default::default();
         Self {
             reader,
             site: site.clone(),
             scope,
             locals,
+            declarations,
             visible,
             expanding,
             expansions: 0,
@@ -99,6 +102,7 @@ impl<'r, 's> BodyReader<'r, 's> {
     pub fn bind(&mut self, ident: &syn::Ident) -> LocalId {
         let (name, local) = (self.reader.name(ident), LocalId(self.locals.len() as u32));
         self.locals.push(name.clone());
+        self.declarations.push(self.span(ident.span()));
         self.visible.push((name, self.author_of(ident), local));
         local
     }
@@ -106,10 +110,14 @@ impl<'r, 's> BodyReader<'r, 's> {
     pub fn variable(&mut self, ident: &syn::Ident) -> Option<LocalId> {
         let (name, author) = (self.reader.name(ident), self.author_of(ident));
         let named = || self.visible.iter().rev().filter(|variable| variable.0 == name);
-        // A macro that is defined inside a function sees that function's variables.
+        // A macro that is defined inside a function sees the variables that are declared before it.
+        let is_earlier = |local: LocalId| {
+            let (declared, used) = (self.declarations[local.0 as usize], self.span(ident.span()));
+            declared.file == used.file && declared.start < used.start
+        };
         let local = named()
             .find(|variable| variable.1 == author)
-            .or_else(|| named().find(|variable| variable.1.is_none()))?
+            .or_else(|| named().find(|variable| variable.1.is_none() && is_earlier(variable.2)))?
             .2;
         for (first_own, captures) in &mut self.closures {
             if local < *first_own && !captures.contains(&local) {

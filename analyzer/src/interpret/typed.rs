@@ -27,7 +27,7 @@ pub struct Body {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Origin {
-    /// The crate under test. Only its code takes remedies.
+    /// The crate under test. Only its statements are places for fences.
     Own,
     Dependency,
     Library,

@@ -60,7 +60,7 @@ impl Builder<'_, '_> {
         let is_ordering = matches!(cx.types.head(node.ty), Head::Adt(id) if &*cx.krate[id].module == "sync::atomic")
             && cx.library_name(node.ty) == Some("Ordering");
         let passes_on = matches!(node.kind, Kind::Local(local) if self.parameters.contains(&local));
-        if is_ordering && !passes_on && self.origin() == Origin::Own {
+        if is_ordering && !passes_on && self.origin() != Origin::Library {
             self.at(node, |this| {
                 this.emit(Op::Attribute);
                 Ok(())

@@ -37,6 +37,7 @@ pub mod maps {
         fn hash<Q>(key: &Q) {}
         fn is_same<Q>(a: &Q, b: &Q) -> bool;
         fn position<K, V>(entries: &[(K, V)], key: &K) -> usize;
+        fn collect<K, V, I: Iterator<Item = (K, V)>>(items: I) -> Table<K, V, Self>;
     }
     #[derive(Clone, Default)]
     pub struct Hashed;
@@ -56,6 +57,11 @@ pub mod maps {
         fn position<K, V>(entries: &[(K, V)], _: &K) -> usize {
             entries.len()
         }
+        fn collect<K, V, I: Iterator<Item = (K, V)>>(items: I) -> Table<K, V, Self> {
+            let mut all = HashMap::<K, V>::new();
+            all.extend(items);
+            all
+        }
     }
     impl Order for Sorted {
         fn is_same<Q>(a: &Q, b: &Q) -> bool {
@@ -63,6 +69,18 @@ pub mod maps {
         }
         fn position<K, V>(entries: &[(K, V)], key: &K) -> usize {
             entries.partition_point(|entry| <K as Ord>::cmp(&entry.0, key).is_lt())
+        }
+        // Unlike `insert`, this keeps the last of equal keys.
+        fn collect<K, V, I: Iterator<Item = (K, V)>>(items: I) -> Table<K, V, Self> {
+            let (mut sorted, mut all) = (Vec::<(K, V)>::from_iter(items), Vec::<(K, V)>::new());
+            sorted.sort_by(|a, b| <K as Ord>::cmp(&a.0, &b.0));
+            for entry in sorted {
+                if all.last().is_some_and(|last| last.0 == entry.0) {
+                    all.pop();
+                }
+                all.push(entry);
+            }
+            Table(all, Sorted)
         }
     }
 
@@ -201,9 +219,7 @@ pub mod maps {
     }
     impl<K, V, O> FromIterator<(K, V)> for Table<K, V, O> {
         fn from_iter<I: IntoIterator<Item = (K, V)>>(items: I) -> Self {
-            let mut all = Self::default();
-            all.extend(items);
-            all
+            <O as Order>::collect(items.into_iter())
         }
     }
     impl<K, V, O, const N: usize> From<[(K, V); N]> for Table<K, V, O> {

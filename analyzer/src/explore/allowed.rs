@@ -62,7 +62,9 @@ impl Search<'_> {
     /// Comes before a check whose time grows faster than the square of this size.
     fn limit_size(&mut self, size: usize, limit: usize, what: &str) -> Outcome {
         if size > limit {
-            return self.refuse(Error::new(format!("an execution that is not sequentially consistent and has more than {limit} {what} is not supported")));
+            let subject = "an execution that is not sequentially consistent";
+            return self
+                .refuse(Error::new(format!("{subject} and has more than {limit} {what} is not supported")));
         }
         if size > limit / 10 { self.pool.check_limits(self.spent()) } else { Ok(()) }
     }

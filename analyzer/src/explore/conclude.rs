@@ -52,7 +52,15 @@ impl<'p> Search<'p> {
             return self.finish(Ending::Asymmetric);
         }
         let race = if self.graph.suspects > 0 { self.race() } else { None };
+        let doubt = (end <= End::Blocked).then(|| self.snapshot().doubtful_comparison()).flatten();
         match end {
+            _ if let Some(doubt) = doubt => {
+                if matches!(self.job.goal, Goal::Witnesses(_)) {
+                    return self.refuse(doubt);
+                }
+                self.found.counts.cut_off += 1;
+                self.found.cut_off.get_or_insert(doubt);
+            }
             End::Blocked => self.found.counts.blocked += 1,
             End::CutOff => self.count_cut_off(thread),
             End::Unsupported => self.found.counts.cut_off += 1,

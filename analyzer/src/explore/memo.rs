@@ -38,7 +38,9 @@ pub(super) struct Memo<'p> {
     pub values: Table<Value>,
     pub locations: Table<Location>,
     pub initial: Vec<ValueId>,
-    allocations: Table<Allocation>,
+    pub allocations: Table<Allocation>,
+    /// Whether any step has a [`Step::distinct`].
+    pub compares_addresses: bool,
     /// By slot.
     pub threads: Vec<ThreadId>,
     /// The slots in the order of their threads' names, which is the order of scheduling.
@@ -70,6 +72,7 @@ impl<'p> Memo<'p> {
             locations: Table::default(),
             initial: Vec::new(),
             allocations: Table::default(),
+            compares_addresses: false,
             threads: vec![ThreadId::MAIN],
             schedule: vec![0],
             work: 0,
@@ -193,7 +196,8 @@ impl<'p> Memo<'p> {
 
     fn node(&mut self, taken: Taken<'p>, thread: Slot, parent: (NodeId, ValueId), history: u64) -> Node {
         let op = self.op(&taken);
-        let Step { action, site, dependencies, places } = taken.step;
+        let Step { action, site, dependencies, places, distinct } = taken.step;
+        self.compares_addresses |= !distinct.is_empty();
         let mut node = Node {
             op,
             thread,
@@ -207,7 +211,7 @@ impl<'p> Memo<'p> {
             first_child: None,
             history,
         };
-        let mut detail = Detail { site, failure_argument: None, name: None, dependencies, places };
+        let mut detail = Detail { site, failure_argument: None, name: None, dependencies, places, distinct };
         match action {
             Action::CompareExchange { failure_argument, .. } => detail.failure_argument = failure_argument,
             Action::Free(allocation) => node.allocation = self.allocations.number(allocation),

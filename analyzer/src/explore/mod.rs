@@ -11,7 +11,7 @@
 //! | `memo`, `node` | each thread's steps, remembered by the replies that lead to them |
 //! | `graph`, `view`, `clocks`, `allowed`, `consistency`, `knot` | the execution graph and its checks |
 //! | `search`, `revisit`, `conclude` | the search |
-//! | `counts` | reference counts |
+//! | `counts`, `reuse` | reference counts, and addresses that an allocator may use again |
 //! | `prophecy`, `speculation` | load buffering |
 //! | `pool` | sharing it among cores |
 //! | `snapshot`, `trace`, `feedback` | what it gives back |
@@ -30,6 +30,7 @@ mod node;
 mod pool;
 mod program;
 mod prophecy;
+mod reuse;
 mod revisit;
 mod run;
 mod search;
@@ -49,6 +50,7 @@ pub use program::{
     Access, Action, Allocation, Dependencies, Format, Location, Program, Reads, Role, Start, Step, Thread,
     ThreadId, Value, exchange_result,
 };
+pub use reuse::MAY_BE_REUSED;
 pub use trace::{Problem, ProblemKind, Seen, TraceEvent, TraceStep};
 
 use crate::source::Error;

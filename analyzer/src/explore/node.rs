@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::program::{Dependencies, Format, Role};
+use super::program::{Allocation, Dependencies, Format, Role};
 use super::view::Slot;
 use crate::event::{Fence, Ordering, Site};
 use crate::remedy::Place;
@@ -105,6 +105,7 @@ pub(super) struct Detail {
     pub name: Option<(Arc<str>, Format)>,
     pub dependencies: Dependencies,
     pub places: Vec<Place>,
+    pub distinct: Vec<[Allocation; 2]>,
 }
 
 /// Numbers things in the order in which they are first seen.

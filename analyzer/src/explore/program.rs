@@ -91,6 +91,14 @@ impl Allocation {
         Self(u64::from(thread.0) << 32 | u64::from(earlier))
     }
 
+    /// The allocations of two pointers, if they differ and either may be freed.
+    pub fn rivals(a: Value, b: Value) -> Option<[Self; 2]> {
+        let [a, b] = [a, b].map(|pointer| Location::from_pointer(pointer).allocation);
+        // A negative integer has all the bits of its high half set.
+        let is_dynamic = |it: Self| (1 << 32..u64::MAX).contains(&it.0);
+        (a != b && is_dynamic(a) && is_dynamic(b)).then_some([a, b])
+    }
+
     /// The index that [`Allocation::of_static`] was given.
     pub fn static_index(self) -> Option<u32> {
         u32::try_from(self.0).ok()?.checked_sub(1)
@@ -260,12 +268,14 @@ pub struct Step<'p> {
     pub dependencies: Dependencies,
     /// The places passed since the previous step, in order. [`Place::AfterAccess`] is implied.
     pub places: Vec<Place>,
+    /// The pairs of allocations whose addresses it has found to differ since the previous step.
+    pub distinct: Vec<[Allocation; 2]>,
 }
 
 impl<'p> Step<'p> {
     /// A step with no ordering to edit, no dependency and no place before it.
     pub fn new(action: Action<'p>, span: Span) -> Self {
         let site = Site { span, ordering: None };
-        Self { action, site, dependencies: Dependencies::default(), places: Vec::new() }
+        Self { action, site, dependencies: Dependencies::default(), places: Vec::new(), distinct: Vec::new() }
     }
 }

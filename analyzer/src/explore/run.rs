@@ -127,7 +127,7 @@ impl<'p> Run<'p> {
     }
 }
 
-/// Gives a step the branches and places of the loop head before it.
+/// Gives a step the branches, places and comparisons of the loop head before it.
 fn merge<'p>(head: Step<'p>, mut step: Step<'p>) -> Step<'p> {
     for read in head.dependencies.ctrl {
         if !step.dependencies.ctrl.contains(&read) {
@@ -140,6 +140,7 @@ fn merge<'p>(head: Step<'p>, mut step: Step<'p>) -> Step<'p> {
             places.push(place);
         }
     }
+    step.distinct.extend(head.distinct);
     Step { places, ..step }
 }
 

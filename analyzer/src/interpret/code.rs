@@ -37,6 +37,8 @@ pub struct Code {
     pub statics: Vec<Static>,
     /// The function for a method's number and a type's.
     pub dispatch: FxHashMap<(u32, u32), u32>,
+    /// A power of two that divides each address which the program may turn into an integer.
+    pub alignment: u64,
     /// Whether threads can tell each other apart, so that none are symmetric.
     pub uses_identity: bool,
     /// Whether it uses its arguments, its environment, the number of cores or the order of a hash map.

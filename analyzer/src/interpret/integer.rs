@@ -1,9 +1,9 @@
 //! Integer types and their arithmetic, on values extended to 128 bits by their sign.
 //!
-//! A 64-bit integer that was cast from a pointer keeps the allocation in its high half. Arithmetic
-//! that sets or clears tag bits keeps it too. Arithmetic that would need the address is refused.
+//! A 64-bit integer that was cast from a pointer keeps the allocation in its high half. The machine's
+//! `addresses` says what can be done with one.
 
-use super::code::{MEASURED, STRIDE};
+use super::code::MEASURED;
 use crate::explore::Value;
 use crate::rust::tree::Operator;
 
@@ -23,7 +23,7 @@ pub enum Fault {
     NeedsAddress,
 }
 
-const LOW_HALF: Value = u64::MAX as Value;
+pub const LOW_HALF: Value = u64::MAX as Value;
 
 impl Integer {
     pub const U8: Self = Self { bits: 8, signed: false, is_size: false, is_float: false };
@@ -104,8 +104,7 @@ impl Integer {
             Operator::LessOrEqual => order.is_le(),
             Operator::Greater => order.is_gt(),
             Operator::GreaterOrEqual => order.is_ge(),
-            _ if self.provenance(a) | self.provenance(b) == 0 => return self.arithmetic(operator, a, b),
-            _ => return Ok((self.on_pointers(operator, a, b)?, false)),
+            _ => return self.arithmetic(operator, a, b),
         };
         Ok((holds.into(), false))
     }
@@ -137,28 +136,5 @@ impl Integer {
             Operator::BitOr | Operator::Or => (a | b, false),
             _ => (a ^ b, false),
         })
-    }
-
-    /// Only what stays within the tag's bits: the distance between two cells is not that between their bytes.
-    fn on_pointers(self, operator: Operator, a: Value, b: Value) -> Result<Value, Fault> {
-        /// Each allocation is taken to be aligned to this.
-        const ALIGNMENT: Value = 4096;
-        let (first, second) = (self.provenance(a), self.provenance(b));
-        let low = self.arithmetic(operator, a & LOW_HALF, b & LOW_HALF)?.0 & LOW_HALF;
-        let (pointer, other) = if first == 0 { (b, a & LOW_HALF) } else { (a, b & LOW_HALF) };
-        let result = pointer & !LOW_HALF | low;
-        let retagged = (result / STRIDE == pointer / STRIDE).then_some(result);
-        let tag = (low < STRIDE).then_some(low);
-        match operator {
-            Operator::Subtract | Operator::BitXor if a / STRIDE == b / STRIDE => Some(self.wrap(low)),
-            _ if first != 0 && second != 0 => None,
-            Operator::Add | Operator::BitOr | Operator::BitXor => retagged,
-            Operator::Subtract if second == 0 => retagged,
-            Operator::BitAnd if other < ALIGNMENT => tag,
-            Operator::BitAnd if other | (ALIGNMENT - 1) == LOW_HALF => retagged,
-            Operator::Remainder if second == 0 && other.is_power_of_two() && other <= ALIGNMENT => tag,
-            _ => None,
-        }
-        .ok_or(Fault::NeedsAddress)
     }
 }

@@ -12,7 +12,9 @@ use rustc_hash::FxHashMap;
 use super::thread::{Machine, Stop};
 use super::value::Word;
 use crate::c::arithmetic::Int;
-use crate::c::code::{self, Code, CompareExchange, FunctionId, Op, Storage, Style, Text, ordering_of};
+use crate::c::code::{
+    self, Code, CompareExchange, FunctionId, Op, Storage, Style, Text, Variable, ordering_of,
+};
 use crate::c::types::{Kind, Type};
 use crate::event::{Ordering, Site};
 use crate::explore::{
@@ -141,22 +143,39 @@ impl<'p> Machine<'p> {
         self.known(value)
     }
 
+    /// The variable that an allocation is, unless it is on the heap or other threads may reach it there.
+    fn variable(&self, allocation: Allocation) -> Option<&'p Variable> {
+        let (code, index) = (self.program.code, allocation.static_index()?);
+        let Some(local) = index.checked_sub(LOCALS) else {
+            let text = || self.text_at(start_of(allocation)).map(|text| &text.variable);
+            return code.globals.get(index as usize).map(|global| &global.variable).or_else(text);
+        };
+        self.frames.get((local / FRAME) as usize)?.body.locals.get((local % FRAME) as usize)
+    }
+
+    /// A power of two that divides the allocation's address.
+    pub fn alignment(&self, allocation: Allocation) -> u64 {
+        let code = self.program.code;
+        let of = |variable: &Variable| code.types.layout(variable.ty).1;
+        if allocation.static_index().is_some() {
+            return self.variable(allocation).map_or(1, of);
+        }
+        // It is either from `malloc` or one of these.
+        let locals = self.program.shared_locals.iter();
+        let locals =
+            locals.filter_map(|&(id, slot)| code.function(id).body.as_ref()?.locals.get(slot as usize));
+        locals.map(of).fold(u64::from(code.types.word(true).bits / 4), u64::min)
+    }
+
     /// The name and the type of the cell in a variable, or `None` on the heap.
     fn in_variable(&mut self, location: Location) -> Result<Option<(String, Type)>, Stop<'p>> {
         let code = self.program.code;
         let Some(index) = location.allocation.static_index() else { return Ok(None) };
-        let variable = match index.checked_sub(LOCALS) {
-            Some(local) => match self.frames.get((local / FRAME) as usize) {
-                Some(frame) => frame.body.locals.get((local % FRAME) as usize),
-                // The struct that a call has just returned.
-                None => return Ok(None),
-            },
-            None => code
-                .globals
-                .get(index as usize)
-                .map(|global| &global.variable)
-                .or(self.text_at(location).map(|text| &text.variable)),
-        };
+        // The struct that a call has just returned.
+        if index.checked_sub(LOCALS).is_some_and(|local| (local / FRAME) as usize >= self.frames.len()) {
+            return Ok(None);
+        }
+        let variable = self.variable(location.allocation);
         let variable =
             variable.ok_or_else(|| self.fail("an access through a pointer that is not to an object"))?;
         if matches!(code.types.kind(variable.ty), Kind::Array(_, None)) {
@@ -288,6 +307,7 @@ impl<'p> Machine<'p> {
         if target.is_private {
             let seen = self.read(target, true)?;
             let succeeded = seen.bits == wanted;
+            self.tell_apart(wanted, seen.bits);
             self.write(target, if succeeded { new } else { seen.clone() })?;
             return Ok((succeeded, seen));
         }
@@ -304,6 +324,7 @@ impl<'p> Machine<'p> {
             return Err(self.refuse("comparing a float or the time"));
         }
         let result = exchange_result(wanted, reply.bits);
+        self.tell_apart(wanted, result.unwrap_or_else(|seen| seen));
         Ok((result.is_ok(), Word { bits: result.unwrap_or_else(|seen| seen), ..reply }))
     }
 
@@ -318,9 +339,7 @@ impl<'p> Machine<'p> {
             Op::Update { to, operator, value, .. } => {
                 let (old, value) = (typed(self.read(&target, true)?), self.get(value));
                 let new = match operator {
-                    Some(operator) => old
-                        .combined(operator, &value, int.unwrap_or(Int::WIDEST))
-                        .ok_or_else(|| self.fail("division by zero"))?,
+                    Some(operator) => self.combine(operator, &old, &value, int.unwrap_or(Int::WIDEST))?,
                     None => value.clone(),
                 };
                 self.write(&target, Word { reads: value.reads, ..new }).map(|()| self.set(to, old))

@@ -7,6 +7,7 @@ mod arguments;
 mod bytes;
 mod locks;
 mod memory;
+mod operator;
 mod runtime;
 mod strings;
 mod system;

@@ -35,7 +35,9 @@ impl<'p> Machine<'p> {
             }
             Library::Join => self.join(&first, argument(1)).map(|()| zero)?,
             Library::Finish => return self.prepare_exit().and_then(|()| Err(self.finish(&first))),
-            Library::Exit if first.bits == 0 && self.id == ThreadId::MAIN => return Err(self.finish(&first)),
+            Library::Exit if first.bits == 0 && first.unknown.is_none() && self.id == ThreadId::MAIN => {
+                return Err(self.finish(&first));
+            }
             Library::Exit if first.bits != 0 => {
                 return Err(self.fail(&format!("the program exits with status {}", first.low())));
             }

@@ -15,7 +15,7 @@ use super::value::Word;
 use crate::c::code::{Body, Call, Code, FunctionId, Label, Op, Operand, Register, ordering_of};
 use crate::c::types::{Field, Kind};
 use crate::event::{Fence, Ordering, Site};
-use crate::explore::{Action, Dependencies, Location, Reads, Step, Thread, ThreadId, Value};
+use crate::explore::{Action, Allocation, Dependencies, Location, Reads, Step, Thread, ThreadId, Value};
 use crate::remedy::Place;
 use crate::source::Span;
 
@@ -63,6 +63,8 @@ pub struct Machine<'p> {
     fuel: usize,
     control: Reads,
     places: Vec<Place>,
+    /// As [`Step::distinct`].
+    pub distinct: Vec<[Allocation; 2]>,
 }
 
 impl<'p> Thread<'p> for Machine<'p> {
@@ -112,6 +114,7 @@ impl<'p> Machine<'p> {
             fuel: FUEL,
             control,
             places,
+            distinct: Vec::new(),
         };
         machine.enter(function, arguments, 0);
         machine
@@ -166,7 +169,8 @@ impl<'p> Machine<'p> {
 
     fn stop_at(&mut self, action: Action<'p>, site: Site, dependencies: Dependencies) -> Stop<'p> {
         let dependencies = Dependencies { ctrl: std::mem::take(&mut self.control), ..dependencies };
-        Box::new(Step { action, site, dependencies, places: std::mem::take(&mut self.places) })
+        let (places, distinct) = (std::mem::take(&mut self.places), std::mem::take(&mut self.distinct));
+        Box::new(Step { action, site, dependencies, places, distinct })
     }
 
     pub fn refuse(&mut self, what: &str) -> Stop<'p> {
@@ -238,9 +242,7 @@ impl<'p> Machine<'p> {
             Op::Return(value) => self.leave(self.get(value))?,
             Op::Place(place) if self.places.contains(&place) => {}
             Op::Place(place) => {
-                let (Place::BeforeStatement(span) | Place::AfterStatement(span) | Place::AfterAccess(span)) =
-                    place;
-                self.span = span;
+                self.span = place.span();
                 self.places.push(place);
             }
             Op::Declare(slot) => {
@@ -291,10 +293,9 @@ impl<'p> Machine<'p> {
         Ok(match *op {
             Op::Copy { from, .. } | Op::Decay { base: from, .. } => self.get(from),
             Op::Convert { from, int, .. } => self.get(from).converted(int),
-            Op::Binary { operator, left, right, int, .. } => self
-                .get(left)
-                .combined(operator, &self.get(right), int)
-                .ok_or_else(|| self.fail("division by zero"))?,
+            Op::Binary { operator, left, right, int, .. } => {
+                self.combine(operator, &self.get(left), &self.get(right), int)?
+            }
             Op::Zero { from, .. } => Word::int(0).with(&self.get(from)),
             Op::Address { of, .. } => Word::pointer(self.address(of)),
             Op::Field { base, record, index, .. } => {

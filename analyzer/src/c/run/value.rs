@@ -1,8 +1,8 @@
-//! Values while a program runs, and arithmetic on those that may be pointers.
+//! Values while a program runs.
 
 use std::sync::Arc;
 
-use crate::c::arithmetic::{Binary, Int};
+use crate::c::arithmetic::Int;
 use crate::explore::{Location, Reads, Value};
 use crate::source::Span;
 
@@ -86,29 +86,10 @@ impl Word {
     }
 
     pub fn converted(&self, int: Int) -> Self {
-        let keeps_pointer = self.is_pointer() && int.bits == 64;
-        Self {
-            bits: if keeps_pointer { self.bits } else { Self::int(int.wrap(self.low())).bits },
-            ..self.clone()
+        match self.is_pointer() {
+            true if int.bits == 64 => self.clone(),
+            true => Self::unknown("a part of an address").with(self),
+            false => Self { bits: Self::int(int.wrap(self.low())).bits, ..self.clone() },
         }
-    }
-
-    /// `None` for a division by zero.
-    pub fn combined(&self, operator: Binary, other: &Self, int: Int) -> Option<Self> {
-        let (a, b) = (self.bits, other.bits);
-        let result = match operator {
-            _ if self.unknown.is_some() || other.unknown.is_some() => Self::default(),
-            _ if !self.is_pointer() && !other.is_pointer() => {
-                Self::int(operator.apply(self.low(), other.low(), int)?)
-            }
-            Binary::Add if self.is_pointer() != other.is_pointer() => Self::of(a.wrapping_add(b)),
-            Binary::Subtract => Self::of(a.wrapping_sub(b)),
-            Binary::And => Self::of(a & b),
-            Binary::Or => Self::of(a | b),
-            Binary::Xor => Self::of(a ^ b),
-            _ if operator.compares() => Self::int(operator.apply(a.cmp(&b) as i64, 0, Int::WIDEST)?),
-            _ => Self::unknown("arithmetic on an address"),
-        };
-        Some(result.with(self).with(other))
     }
 }

@@ -95,6 +95,7 @@ fn faults_are_found_and_the_rest_is_refused() {
         (["", "", "char s[2]; strcpy(s, \"ab\");"], "an access outside `s`"),
         (["", "", "thrd_join(a, 0);"], "a second join"),
         (["", "", "go /= data;"], "division by zero"),
+        (["", "", "exit(rand());"], "this call of `exit`"),
         (["", "", "for (unsigned long i = 1; i; i++) {}"], "operations without a shared access"),
     ];
     for (bodies, expected) in cases {
@@ -128,6 +129,29 @@ fn library_calls_go_through_their_pointers() {
             (["mtx_destroy(&m);", "mtx_lock(&m);", ""], "Race"),
             (["", "", "printf(f, s);"], "with this format is not supported"),
             (["", "", r#"printf("%n", &n);"#], "write to memory is not supported"),
+        ],
+    );
+}
+
+#[test]
+fn nothing_is_decided_by_where_an_object_lies() {
+    let refused = "an address is not supported";
+    let reuse = "int *old = top; free(old); top = malloc(4);";
+    assert_verdicts(
+        "int x[2], y; char c; _Atomic(int *) top; void prepare(void) { top = malloc(4); }",
+        &[
+            (
+                ["", "", "assert(x < x + 1 && x != &y && (uintptr_t)&y > 1 && (uintptr_t)&y % 4 == 0);"],
+                "Verified",
+            ),
+            (["", "", "assert((int *)(((uintptr_t)top | 3) & ~3ul) == top);"], "Verified"),
+            (["", "", "int *p = malloc(4); assert(p != top); free(p);"], "Verified"),
+            (["", "", "if (x < &y) y = 1;"], refused),
+            (["", "", "if ((uintptr_t)&y % 64) y = 1;"], refused),
+            (["", "", "if ((uintptr_t)&c & 1) y = 1;"], refused),
+            (["", "", "if ((char)(uintptr_t)&y) y = 1;"], refused),
+            (["", "", &format!("{reuse} assert(top != old);")], "ABA"),
+            ([reuse, "int *seen = top; atomic_compare_exchange_strong(&top, &seen, seen);", ""], "ABA"),
         ],
     );
 }

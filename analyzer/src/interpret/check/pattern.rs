@@ -101,7 +101,7 @@ impl Checker<'_, '_> {
         let mut tests = Vec::new();
         for (operator, value) in bounds.iter().filter_map(|(operator, value)| Some((*operator, (*value)?))) {
             if matches!(value.kind, ExprKind::Literal(Literal::Other)) {
-                return unsupported(value.span, "a float or a byte string");
+                return unsupported(value.span, "this literal in a pattern");
             }
             let node = self.expression(value, Some(ty))?;
             self.demand(node.ty, ty, value.span)?;

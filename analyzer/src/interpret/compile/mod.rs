@@ -117,6 +117,7 @@ pub fn compile(krate: &Crate, library: FileId, entry: FunctionId) -> Code {
     }
     compiler.refuse_misleading_pointers();
     compiler.mark_publishable();
+    compiler.code.alignment = compiler.least_alignment();
     compiler.code
 }
 

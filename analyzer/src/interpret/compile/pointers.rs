@@ -77,6 +77,27 @@ impl Compiler<'_> {
         }
     }
 
+    /// A pointer to `()` or to bytes that others are cast to is taken to be one of those.
+    pub(super) fn least_alignment(&mut self) -> u64 {
+        let (mut pending, mut seen) = (Vec::from_iter(self.published.iter().copied()), FxHashSet::default());
+        let mut least = None;
+        while let Some(ty) = pending.pop() {
+            if !seen.insert(ty) {
+                continue;
+            }
+            let leaves = self.layout(ty).map(|layout| layout.leaves.to_vec()).unwrap_or_default();
+            let is_erased = matches!(leaves[..], [] | [Leaf::Integer(Integer::U8)]);
+            let known = pending.len();
+            pending.extend(self.casts.iter().filter(|cast| is_erased && cast.1 == ty).map(|cast| cast.0));
+            if pending.len() == known {
+                let of_pointers = if leaves.contains(&Leaf::Pointer) { 8 } else { 1 };
+                let own = self.cx.bytes(ty).map_or(of_pointers, |bytes| bytes.alignment);
+                least = Some(own.min(least.unwrap_or(own)));
+            }
+        }
+        least.unwrap_or(1).max(1)
+    }
+
     pub(super) fn mark_publishable(&mut self) {
         if self.published.is_empty() {
             return;

@@ -71,7 +71,8 @@ pub mod ptr {
     }
     pub use self::copy as copy_nonoverlapping;
     pub fn copy_elements<T>(source: *const T, target: *mut T, count: usize) {
-        let goes_up = source < target as *const T;
+        // As `u128`s, pointers into any two allocations have an order.
+ let goes_up = reinterpret::<_, u128>(source) < reinterpret(target);
         for step in 0..count {
             let index = if goes_up { count - 1 - step } else { step };
             intrinsics::write(intrinsics::read(advance(source, index)), advance(target, index));

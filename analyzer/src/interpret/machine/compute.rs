@@ -96,7 +96,14 @@ impl Machine<'_> {
 
     fn binary(&mut self, operator: Operator, integer: Integer, overflow: Overflow) -> Run {
         let (right, left) = (self.operand()?, self.operand()?);
-        let (value, overflowed) = integer.apply(operator, left.value, right.value)?;
+        let (a, b) = (left.value, right.value);
+        let has_address =
+            integer.provenance(a) | integer.provenance(b) != 0 && a != MEASURED && b != MEASURED;
+        let (value, overflowed) = if has_address {
+            (self.on_addresses(operator, integer, a, b)?, false)
+        } else {
+            integer.apply(operator, a, b)?
+        };
         let reads = self.trail.union(left.reads, right.reads);
         self.stack.push(Cell::depending(value, reads));
         if overflow == Overflow::Reported {

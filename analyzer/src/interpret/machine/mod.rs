@@ -1,5 +1,6 @@
 //! One thread, which runs its code up to the next step that other threads can see.
 
+mod addresses;
 mod compute;
 mod memory;
 mod sharing;
@@ -115,6 +116,8 @@ pub struct Machine<'p> {
     /// The thread's own allocations that it has not freed in private.
     blocks: FxHashMap<u64, Block>,
     allocations: u32,
+    /// For each allocation on the heap that it has freed, how many it had made by then.
+    freed_at: FxHashMap<u64, u32>,
     allocated_cells: usize,
     /// The private allocations that an atomic pointer may come to point to.
     publishable: BTreeSet<u64>,
@@ -152,6 +155,7 @@ impl<'p> Machine<'p> {
             blocks: FxHashMap::default(),
             // The thread's first allocation is the library's.
             allocations: 1,
+            freed_at: FxHashMap::default(),
             allocated_cells: 0,
             publishable: BTreeSet::new(),
             vacated: FxHashSet::default(),
@@ -271,7 +275,11 @@ impl<'p> Machine<'p> {
             Op::Vacate(count) => self.operand().and_then(|address| self.vacate(address.value, count))?,
             Op::IsMoved => self.is_moved()?,
             Op::Allocate(shape) => self.allocate_elements(shape)?,
-            Op::Free => self.operand().and_then(|address| self.free(address.value))?,
+            Op::Free => {
+                let address = self.operand()?.value;
+                self.freed_at.insert(memory::allocation_of(address), self.allocations);
+                self.free(address)?;
+            }
             Op::Jump(target) => self.jump(target),
             Op::JumpUnless(target) => {
                 let condition = self.decisive()?;
@@ -345,6 +353,6 @@ impl<'p> Thread<'p> for Machine<'p> {
         let (step, awaited) =
             self.queue.pop_front().unwrap_or_else(|| (self.new_step(Action::Finish(0)), Reply::Ignore));
         self.awaited = awaited;
-        step
+        Step { distinct: std::mem::take(&mut self.trail.distinct), ..step }
     }
 }

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::{Cell, Machine, Run, UNDECIDED, refuse};
 use crate::event::Ordering;
-use crate::explore::{Access, Action, Dependencies, Location, Reads, Role, Step, Value, exchange_result};
+use crate::explore::{
+    Access, Action, Allocation, Dependencies, Location, Reads, Role, Step, Value, exchange_result,
+};
 use crate::interpret::code::{Label, LabelId, Leaf, MEASURED, MOVED, STRIDE, UNINITIALISED};
 use crate::remedy::Place;
 use crate::source::Span;
@@ -41,6 +43,8 @@ pub struct Trail {
     /// The states at the first and at the latest loop head.
     heads: Vec<(u128, LabelId)>,
     heads_passed: u32,
+    /// As [`Step::distinct`].
+    pub distinct: Vec<[Allocation; 2]>,
 }
 
 impl Trail {
@@ -167,19 +171,19 @@ impl<'p> Machine<'p> {
             Reply::Push => self.push(reply),
             Reply::Read(leaf, reads) => self.stack.push(Cell::depending(checked(leaf, reply)?, reads)),
             Reply::Exchange { expected, reads } => {
-                self.push_exchange(exchange_result(expected, reply), reads)?
+                self.push_exchange(expected, exchange_result(expected, reply), reads)?
             }
         }
         Ok(())
     }
 
     /// Pushes a `Result` whose two variants hold a scalar each.
-    pub(super) fn push_exchange(&mut self, result: Result<Value, Value>, reads: u32) -> Run {
+    pub(super) fn push_exchange(&mut self, expected: Value, result: Result<Value, Value>, reads: u32) -> Run {
         let cells = match result {
             Ok(old) => [0, old, 0],
             Err(UNINITIALISED) => return super::fail("use of memory that is not initialised"),
             Err(MEASURED) => return refuse(UNDECIDED),
-            Err(found) => [1, 0, found],
+            Err(found) => self.tell_apart(expected, found).map(|()| [1, 0, found])?,
         };
         self.stack.extend(cells.map(|value| Cell::depending(value, reads)));
         Ok(())

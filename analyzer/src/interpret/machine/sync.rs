@@ -180,6 +180,7 @@ impl<'p> Machine<'p> {
                 self.write(target, new)?;
             }
             return self.push_exchange(
+                expected,
                 if found.value == expected { Ok(expected) } else { Err(found.value) },
                 found.reads,
             );

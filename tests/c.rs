@@ -201,6 +201,18 @@ fn a_flawed_comment_is_named_where_nothing_is_found() {
 }
 
 #[test]
+fn a_race_that_no_run_has_is_not_reported() {
+    let text = "int data; thrd_t t[2]; int work(void *p) { return data; }
+        int main(void) {
+            for (int i = 0; i < 2; i++) thrd_create(&t[i], work, 0);
+            for (int i = 0; i < 4; i++) if (i % 2) thrd_join(t[i / 2], 0);
+            data = 1;
+        }";
+    Scratch::with(&[("a.c", text)]).memfence(["check", "a.c"]).exits(0).says("from every execution");
+    Scratch::with(&[("a.c", &text.replace("i < 4", "i < 3"))]).memfence(["check", "a.c"]).exits(1);
+}
+
+#[test]
 fn check_sees_what_the_source_does_not_spell_out() {
     let program = |worker: &str, main: &str| {
         format!(
@@ -220,7 +232,10 @@ fn check_sees_what_the_source_does_not_spell_out() {
             program("y = 1; if (x) y = 2;", &format!("thrd_create(&t, work, 0); {computed} if (y) x = 2;")),
             "SB",
         ),
-        (program("atomic_init(&x, getchar());", "thrd_create(&t, work, 0); y = x;"), "no ordering or fence"),
+        (
+            program("atomic_init(&x, getchar());", "thrd_create(&t, work, 0); int seen = x;"),
+            "no ordering or fence",
+        ),
         (
             program(
                 "atomic_compare_exchange_strong(&x, (int *)p, getchar());",

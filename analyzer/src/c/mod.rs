@@ -34,7 +34,7 @@ use self::compile::Linker;
 use self::race::Graph;
 use self::rewrite::Rewriter;
 use self::spelling::Spellings;
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, Basis};
 use crate::remedy::Remedy;
 use crate::source::{Edit, Error, Sources};
 use crate::{explore, flow};
@@ -113,10 +113,23 @@ impl Project {
 
     /// Adds a finding for each plain or `volatile` variable that threads race on, with remedies of no
     /// cost that make it atomic. Unless `strict`, it drops a library's other data races: C's types do
-    /// not say which objects callers may share. In a closed program that was not run, it names the races that may remain.
+    /// not say which objects callers may share. In a closed program that was not run, it names the races
+    /// that may remain.
     pub fn report_races(&self, analysis: &mut Analysis, strict: bool) {
-        self.graph().report_races(analysis, strict);
+        let is_refuted =
+            analysis.basis == Basis::WholeProgram && self.graph().has_races() && self.runs_without_race();
+        if !is_refuted {
+            self.graph().report_races(analysis, strict);
+        }
         unsettled::name_races(self.lower(), analysis);
+    }
+
+    /// A plan leaves only the SC executions, and there are few of those in a program that was planned whole.
+    fn runs_without_race(&self) -> bool {
+        let (Some(program), Ok(memory)) = (self.executable_as_written(), explore::Memory::named("sc")) else {
+            return false;
+        };
+        explore::verify(&program, &memory, &explore::Options::default()).verdict == explore::Verdict::Verified
     }
 
     /// Whether the remedy can be written into the source, or why not.

@@ -130,6 +130,10 @@ impl Graph {
         }
     }
 
+    pub fn has_races(&self) -> bool {
+        !self.races.is_empty()
+    }
+
     /// Adds a finding for each variable that is raced on, with the remedies that make it atomic.
     pub fn report_races(&self, analysis: &mut Analysis, strict: bool) {
         if self.program.open && !strict {

@@ -42,7 +42,8 @@ pub fn races_in(view: &View) -> Vec<Harm> {
             .flat_map(|first| accesses.iter().map(move |second| (first, second)));
         let may_order = |a: &Surroundings, b: &Surroundings| a.gives && b.takes;
         let (first, second) = pairs.find(|(a, b)| {
-            !(is_atomic(a.0) && is_atomic(b.0))
+            let has_plain = !is_atomic(a.0) || !is_atomic(b.0);
+            has_plain
                 && !may_order(&a.1, &b.1)
                 && !may_order(&b.1, &a.1)
                 && view.on_different_threads(a.0, b.0)

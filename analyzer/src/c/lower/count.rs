@@ -24,6 +24,13 @@ pub struct Rounds {
     pub exit: Option<Point>,
 }
 
+/// A variable that only goes up from where it was last set.
+pub struct Count {
+    pub value: Sum,
+    pub raises: BTreeSet<Point>,
+    pub resets: BTreeSet<Point>,
+}
+
 /// How far a value is followed.
 #[derive(Clone, Copy)]
 struct Reach {
@@ -147,6 +154,27 @@ impl<'w, 'a> Counter<'w, 'a> {
 
         let first = self.held(around.head, variable, Some(around), Reach::FULL)?;
         self.runs_each_round(around, *write)?.then_some((first, step))
+    }
+
+    /// The variable of a term as a count of things that have happened before `at`. `None` if a write may lower it.
+    pub fn count(&self, term: &Term, at: Point, entering: Option<Loop>) -> Option<Count> {
+        let Term::Left(variable, writes) = term else { return None };
+        let context = writes.first()?.context;
+        let at = std::iter::successors(Some(at), |&at| self.caller(at)).find(|at| at.context == context)?;
+        let value = self.held(at, variable, entering, Reach::FULL)?;
+        let (mut raises, mut resets) = (BTreeSet::new(), BTreeSet::new());
+        let mut pending = self.last_writes(at, variable, entering)?.0;
+        while let Some(write) = pending.pop_first() {
+            let new = self.written(write, variable, Reach::FULL)?;
+            let old = self.held(write, variable, None, Reach::FULL)?;
+            if new.clone().plus(-1, &old).as_constant() >= Some(1) {
+                raises.insert(write);
+                pending.extend(self.last_writes(write, variable, None)?.0.difference(&raises));
+            } else {
+                resets.insert(new.as_constant().filter(|&first| first >= 0).map(|_| write)?);
+            }
+        }
+        Some(Count { value, raises, resets })
     }
 
     fn runs_each_round(&self, around: Loop, point: Point) -> Option<bool> {

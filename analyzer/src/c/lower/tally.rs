@@ -8,11 +8,12 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::cells::CellId;
-use super::count::Counter;
+use super::count::{Count, Counter};
 use super::sum::{Loop, Sum};
 use super::threads::Join;
 use super::walk::{Point, Walk};
 use crate::c::arithmetic::Binary;
+use crate::c::code::Op;
 
 /// How many calls of `pthread_join` in one thread are counted.
 const MAX_JOINS: usize = 256;
@@ -22,6 +23,8 @@ const ENTRY: Point = Point { context: 0, position: 0 };
 /// A point at which one call has joined `count` threads since the start of the current round of `within`.
 struct Joined {
     point: Point,
+    /// The outermost loop that has been left since the call.
+    left: Option<Loop>,
     handles: CellId,
     within: Vec<Loop>,
     count: Sum,
@@ -30,6 +33,7 @@ struct Joined {
 /// A call that spawns, with its number and the loops around it.
 struct Source {
     number: usize,
+    before: Point,
     after: Point,
     loops: Vec<(Loop, Point)>,
 }
@@ -84,10 +88,12 @@ impl Tally<'_, '_, '_> {
     /// What a call has joined just after it, and after each loop that makes it in every round.
     fn joined_by(&mut self, Join { call, handles, .. }: Join) -> Vec<Joined> {
         let mut loops = self.counter.loops_around(call);
-        let (mut all, mut point, mut count) = (Vec::new(), after_call(call), Sum::constant(1));
+        let (mut all, mut point, mut left, mut count) =
+            (Vec::new(), after_call(call), None, Sum::constant(1));
         loop {
             all.push(Joined {
                 point,
+                left,
                 handles,
                 within: loops.iter().map(|it| it.0).collect(),
                 count: count.clone(),
@@ -100,7 +106,7 @@ impl Tally<'_, '_, '_> {
             if count.changes_in(around) || self.leads(head, head, &[point, exit]) {
                 return all;
             }
-            (point, count) = (exit, rounds.by_bound.combined(Binary::Multiply, count));
+            (point, left, count) = (exit, Some(around), rounds.by_bound.combined(Binary::Multiply, count));
         }
     }
 
@@ -118,7 +124,13 @@ impl Tally<'_, '_, '_> {
             |spawns: Sum| joins.clone().plus(-1, &spawns).as_constant().is_some_and(|spare| spare >= 0);
         let is_complete = [false, true]
             .into_iter()
-            .any(|by_counter| self.spawns(&sources, last.point, by_counter).is_some_and(is_enough));
+            .any(|by_counter| self.spawns(&sources, last.point, by_counter).is_some_and(is_enough))
+            || joins.terms.keys().any(|term| {
+                let count = last.left.and_then(|around| self.counter.count(term, around.head, Some(around)));
+                count.is_some_and(|count| {
+                    self.counts_each(&count, &sources, last.point) && is_enough(count.value)
+                })
+            });
         is_complete.then(|| sources.iter().map(|source| source.number).collect())
     }
 
@@ -136,9 +148,35 @@ impl Tally<'_, '_, '_> {
             if !is_inside || (start != ENTRY && self.leads(after, start, &[last.point])) {
                 return None;
             }
-            sources.push(Source { number, after, loops: loops.split_off(last.within.len()) });
+            sources.push(Source {
+                number,
+                before: self.block_of(spawned.call),
+                after,
+                loops: loops.split_off(last.within.len()),
+            });
         }
         Some(sources)
+    }
+
+    fn block_of(&self, operation: Point) -> Point {
+        let earlier = &self.walk.contexts[operation.context].body.ops[..operation.position];
+        let label = earlier.iter().rposition(|op| matches!(op, Op::Label(_)));
+        Point { position: label.map_or(0, |label| label + 1), ..operation }
+    }
+
+    /// Whether the count goes up before each spawn on the way to `end`, as in `&handles[k++]`, or else after each.
+    fn counts_each(&mut self, count: &Count, sources: &[Source], end: Point) -> bool {
+        let [raises, resets] = [&count.raises, &count.resets]
+            .map(|writes| Vec::from_iter(writes.iter().map(|&write| self.block_of(write))));
+        let (spawns, afters): (Vec<_>, Vec<_>) = sources.iter().map(|it| (it.before, it.after)).unzip();
+        let mut separate = |from: &[Point], to: &[Point], by: &[Point]| {
+            let mut open = from.iter().filter(|from| !by.contains(from));
+            open.all(|&from| to.iter().all(|&to| from != to && !self.leads(from, to, by)))
+        };
+        separate(&afters, &resets, &[end])
+            && separate(&afters, &spawns, &raises)
+            && (separate(&[&resets[..], &[ENTRY]].concat(), &spawns, &raises)
+                || separate(&afters, &[end], &raises))
     }
 
     /// How many threads the sources may have spawned on the way to `point`.

@@ -48,6 +48,9 @@ fn as_many_joins_as_spawns_join_them_all() {
     let others = [
         "START(t[0]); START(t[1]); stop(2);",
         "start(0, 2); JOIN(t[1]); JOIN(t[0]);",
+        "int k = 0; for (i = 0; i < 3; i++) if (i != n) START(t[k++]); stop(k);",
+        "int k = 0; for (i = 0; i < n; i++) if (!START(t[k])) k++; while (k > 0) JOIN(t[--k]);",
+        "int k = 0; START(t[k++]); if (argc) { START(t[k++]); START(t[k++]); } for (i = 0; i < k; i++) JOIN(t[i]);",
         "for (i = 0; i < two; i++) if (i % 2) START(t[i]); else START(t[i]); stop(two);",
         "for (i = 0; i < 4; i += 2) { START(t[i]); START(t[i + 1]); } stop(4);",
         "for (i = 0; i < n; i++) { start(0, two); stop(two); }",
@@ -78,6 +81,11 @@ fn fewer_joins_leave_a_thread() {
     ];
     let others = [
         "start(0, two); two = 1; stop(two);",
+        "int k = 0; for (i = 0; i < n; i++) { START(t[i]); if (i) k++; } stop(k);",
+        "int k = 0; for (i = 0; i < n; i++) { START(t[k++]); START(t[i + n]); } stop(k);",
+        "int k = 0; for (i = 0; i < n; i++) START(t[k++]); if (argc) k = 1; stop(k);",
+        "int k = 0; START(t[n]); for (i = 0; i < n; i++) START(t[k++]); stop(k);",
+        "int k = 0; i = 0; do START(t[k++]); while (++i < n); stop(k - 1);",
         "for (i = 0; i < n; i++) start(2 * i, 2); stop(2);",
         "for (i = 0; i < n; i++) { START(t[i]); if (i) JOIN(t[i]); }",
         "START(t[0]); for (i = 0; i < n; i++) { START(t[i + 1]); JOIN(t[i]); }",

@@ -28,6 +28,11 @@ impl Remedy {
             Self::Address { load, .. } | Self::Control { load, .. } => load,
         }
     }
+
+    /// Like [`Self::span`], but for an ordering its whole access.
+    pub fn anchor(&self) -> Span {
+        if let Self::Order { site, .. } = self { site.span } else { self.span() }
+    }
 }
 
 /// Where a fence can go.

@@ -100,13 +100,6 @@ impl<'t> Located<'t> {
     }
 }
 
-fn anchor(remedy: &Remedy) -> Span {
-    match *remedy {
-        Remedy::Order { site, .. } => site.span,
-        _ => remedy.span(),
-    }
-}
-
 impl<'a> Rewriter<'a> {
     /// A rewriter of the user's files, for plans under the model of this name.
     pub fn new(sources: &'a Sources, model: &str) -> Self {
@@ -194,7 +187,7 @@ impl<'a> Rewriter<'a> {
         }
         for remedy in portable.iter().filter(|_| self.target.is_hardware()) {
             let distance = |&index: &usize| {
-                let (a, b) = (anchor(&plan[index]), anchor(remedy));
+                let (a, b) = (plan[index].anchor(), remedy.anchor());
                 (a.file != b.file, a.start.abs_diff(b.start))
             };
             let Some(nearest) = written.iter().copied().min_by_key(distance) else { break };

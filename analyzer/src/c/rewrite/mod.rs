@@ -18,7 +18,7 @@ use self::syntax::{Dialect, Processor};
 use super::code::Code;
 use super::read::lex;
 use super::spelling::{Definition, Operation, Spellings};
-use crate::remedy::{Place, Remedy};
+use crate::remedy::Remedy;
 use crate::source::{Edit, FileId, Sources, Span};
 use crate::target::Target;
 
@@ -35,17 +35,6 @@ pub struct Rewriter<'a> {
 struct Prerequisite {
     name: String,
     edit: Edit,
-}
-
-fn anchor(remedy: &Remedy) -> Span {
-    match *remedy {
-        Remedy::Order { site, .. } => site.span,
-        Remedy::Fence {
-            place: Place::BeforeStatement(span) | Place::AfterStatement(span) | Place::AfterAccess(span),
-            ..
-        } => span,
-        Remedy::Address { load, .. } | Remedy::Control { load, .. } => load,
-    }
 }
 
 fn mentions(text: &str, name: &str) -> bool {
@@ -78,12 +67,13 @@ impl<'a> Rewriter<'a> {
                     ];
                 }
             };
-            let distance =
-                |other: Span| (other.file != anchor(remedy).file, other.start.abs_diff(anchor(remedy).start));
+            let distance = |other: Span| {
+                (other.file != remedy.anchor().file, other.start.abs_diff(remedy.anchor().start))
+            };
             let written = changed
                 .iter_mut()
                 .zip(plan)
-                .filter_map(|(spans, own)| Some((spans.as_mut().ok()?, anchor(own))));
+                .filter_map(|(spans, own)| Some((spans.as_mut().ok()?, own.anchor())));
             if let Some((nearest, _)) = written.min_by_key(|&(_, own)| distance(own)) {
                 nearest.extend(spans);
             }

@@ -230,6 +230,19 @@ fn weaken_lowers_a_program_but_not_the_library_that_it_uses() {
 }
 
 #[test]
+fn weaken_names_the_tests_that_it_did_not_explore() {
+    let strong = HANDOVER.replace("Relaxed", "SeqCst").replace("fn main", "#[test]\nfn handover");
+    let text = format!("{strong}fn main() {{ READY.store(true, Ordering::SeqCst); }}\n");
+    let scratch = Scratch::with(&[("a.rs", &text)]);
+    scratch.memfence(["fix", "--weaken", "--diff", "a.rs"]).exits(0).says("`--tests`").lacks("Acquire");
+    scratch
+        .memfence(["fix", "--weaken", "--diff", "--tests", "a.rs"])
+        .exits(0)
+        .lacks("`--tests`")
+        .says("Acquire");
+}
+
+#[test]
 fn a_changed_price_changes_the_plan() {
     let scratch = Scratch::with(&[("a.rs", HANDOVER)]);
     scratch.memfence(["fix", "--diff", "--cost", "store-release=50", "a.rs"]).exits(0).says("fence(");

@@ -57,6 +57,27 @@ fn packages_are_selected_as_cargo_selects_them() {
 }
 
 #[test]
+fn a_library_and_its_user_report_its_fault_once() {
+    let library = "use std::sync::atomic::{AtomicBool, Ordering};
+        static READY: AtomicBool = AtomicBool::new(false);
+        static mut DATA: u32 = 0;
+        pub fn put() { unsafe { DATA = 1 }; READY.store(true, Ordering::Relaxed) }
+        pub fn get() -> u32 { if READY.load(Ordering::Relaxed) { unsafe { DATA } } else { 0 } }";
+    let scratch = Scratch::with(&[
+        ("Cargo.toml", "[workspace]\nmembers = [\"app\", \"core\"]\n"),
+        ("app/Cargo.toml", &manifest("app", "[dependencies]\nshared = { path = \"../core\" }\n")),
+        ("app/src/main.rs", "fn main() { std::thread::spawn(shared::put); shared::get(); }"),
+        ("core/Cargo.toml", &manifest("shared", "")),
+        ("core/src/lib.rs", library),
+    ]);
+    assert_eq!(blamed(&scratch, "-p app"), ["core/src/lib.rs"]);
+    assert_eq!(blamed(&scratch, "--workspace"), ["core/src/lib.rs"]);
+    for selected in ["--workspace", "--package=app"] {
+        scratch.memfence(["fix", "--diff", selected]).exits(0).says("`Acquire` and `Release` at cost 4");
+    }
+}
+
+#[test]
 fn features_and_the_target_decide_what_is_compiled() {
     let features = "[features]\ndefault = [\"usual\"]\nusual = []\nextra = [\"missing\"]\n\
                     [dependencies]\nmissing = { version = \"9\", optional = true }";

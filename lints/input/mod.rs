@@ -81,6 +81,11 @@ impl Unit {
         }
     }
 
+    /// Whether it is compiled as `cargo test` does.
+    pub fn is_test(&self) -> bool {
+        matches!(&self.program, Program::Rust { config, .. } if config.cfg.contains(&("test".into(), None)))
+    }
+
     /// Whether findings in this file are asked for.
     pub fn covers(&self, file: &Path) -> bool {
         self.only.as_ref().is_none_or(|named| named.contains(&absolute(file)))

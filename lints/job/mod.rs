@@ -3,6 +3,7 @@
 mod baseline;
 mod checked;
 mod options;
+mod repeats;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -20,6 +21,7 @@ use crate::policy::{Subject, comment};
 use crate::{shell, snippet};
 pub use checked::{Checked, Reported, Task};
 pub use options::Options;
+pub use repeats::drop_repeats;
 
 pub struct Job {
     pub options: Options,
@@ -84,6 +86,7 @@ impl Job {
             }
         }
         warn_of_comments(&results);
+        results.iter().for_each(warn_of_tests);
         drop_repeats(&mut results);
         apply_baselines(&mut results, self.update_baseline && errors.is_empty())?;
         Ok(Outcome { results, errors })
@@ -162,21 +165,19 @@ fn warn_of_comments(results: &[Checked]) {
     }
 }
 
-/// Two targets that share a file would report its findings twice.
-pub fn drop_repeats(results: &mut [Checked]) {
-    let mut seen = BTreeSet::new();
-    for Checked { reported, analysis, sources, .. } in results {
-        let key = |reported: &Reported| {
-            let finding = &analysis.findings[reported.finding];
-            (
-                absolute(&sources.file(finding.span.file).path),
-                finding.span.start,
-                finding.span.end,
-                finding.lint,
-            )
-        };
-        reported.retain(|reported| !seen.contains(&key(reported)));
-        seen.extend(reported.iter().map(key));
+/// An ordering that `main` can do without may be one that the program's tests need.
+fn warn_of_tests(checked: &Checked) {
+    let unit = &checked.task.unit;
+    if unit.is_test() || !checked.findings().any(|finding| finding.lint == Lint::NeedlessOrdering) {
+        return;
+    }
+    let libraries = unit.library_files();
+    let mut files = checked.sources.files().filter(|(_, file)| !libraries.contains(&absolute(&file.path)));
+    if files.any(|(_, file)| file.text.contains("#[test]") || file.text.contains("::test]")) {
+        let name = unit.name();
+        snippet::print_warning(format!(
+            "the tests of {name} were not explored, and may need what its `main` does not: `--tests` explores both"
+        ));
     }
 }
 

@@ -59,6 +59,8 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
         bail!("--output needs exactly one input file");
     }
     let mut outcome = Job { weaken: arguments.weaken, ..Job::new(arguments.options) }.run()?;
+    // A library comes before its users, which are analysed again with its edits.
+    outcome.results.sort_by_cached_key(|checked| checked.task.unit.library_files().len());
     let mut changes = Changes::default();
     let repair = |checked| repair(checked, &mut changes, arguments.comment);
     outcome.results = outcome.results.into_iter().map(repair).collect::<anyhow::Result<_>>()?;

@@ -119,6 +119,23 @@ fn exploration_is_cut_off() {
 }
 
 #[test]
+fn a_weak_execution_is_only_so_large() {
+    let text = "atomic_int flags[2], counts[2];
+        int work(void *id) {
+            atomic_store_explicit(&flags[!id], 1, memory_order_relaxed);
+            for (int i = 0; i < 5000; i++) atomic_store_explicit(&counts[!id], i, memory_order_ORDER);
+            return atomic_load_explicit(&flags[!!id], memory_order_relaxed);
+        }
+        int main(void) { thrd_t t; thrd_create(&t, work, &t); work(0); thrd_join(t, 0); }";
+    for (ordering, reason) in
+        [("seq_cst", "more than 2000 `SeqCst` events"), ("relaxed", "more than 8000 events")]
+    {
+        let scratch = Scratch::with(&[("a.c", &text.replace("ORDER", ordering))]);
+        run(&scratch, "verify --bound 9000 --model x86-tso a.c").exits(2).says(reason);
+    }
+}
+
+#[test]
 fn c_nests_and_expands_only_so_far() {
     let pasted = format!("#define D(x) E(x)\n#define E(x) x##x\nint {}a{};", "D(".repeat(40), ")".repeat(40));
     for (text, reason) in [
@@ -146,7 +163,7 @@ fn litmus_tests_are_only_so_large() {
         (format!("C T\n{{}}\nP0() {}\nexists (x=1)", nested("{", "", "}")), "more than 200 deep"),
         (x86(100, &stores(1), "x=1"), "at most 64 threads"),
         (x86(1, &stores(200), "x=1"), "more than 126 events"),
-        (x86(3, &stores(100), "x=1"), "more than 256 events"),
+        (x86(3, &["MOV EAX,[x]"; 100], "x=1"), "more than 256 events"),
         (x86(1, &stores(20_000), "x=1"), "at most 10000 steps"),
     ] {
         for command in ["simulate", "fix"] {

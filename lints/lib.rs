@@ -11,7 +11,9 @@ mod policy;
 mod save;
 mod shell;
 mod snippet;
+mod story;
 mod view;
+mod words;
 
 use std::process::ExitCode;
 

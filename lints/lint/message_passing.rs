@@ -1,7 +1,7 @@
 use memfence_analyzer::internal::analysis::{Edge, Lint};
 
 use super::{Definition, Level};
-use crate::view::Story;
+use crate::story::Story;
 
 pub const LINT: Definition = Definition {
     lint: Lint::MessagePassing,

@@ -10,7 +10,7 @@ mod unsynchronized_data;
 
 use memfence_analyzer::internal::analysis::Lint;
 
-use crate::view::Story;
+use crate::story::Story;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Level {

@@ -3,7 +3,7 @@ use memfence_analyzer::internal::event::Ordering;
 use memfence_analyzer::internal::flow::AccessKind;
 
 use super::{Definition, Level};
-use crate::view::Story;
+use crate::story::Story;
 
 pub const LINT: Definition = Definition {
     lint: Lint::UnsynchronizedData,

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use memfence_analyzer::internal::analysis::{Basis, Cycle, Planned};
 
 use super::message::{basis, confirmation};
-use super::words::{code, count, list, sentence};
 use crate::job::Checked;
+use crate::words::{code, count, list, sentence};
 
 pub struct Account<'a> {
     pub checked: &'a Checked,

@@ -8,8 +8,8 @@ use std::fmt::Write;
 use memfence_analyzer::internal::analysis::{Cycle, CycleAccess, Edge, Planned};
 use memfence_analyzer::internal::source::Sources;
 
-use super::story::{Story, edge_name, verb};
-use super::words::escape;
+use crate::story::{Story, edge_name, verb};
+use crate::words::escape;
 
 pub const STYLE: &str = include_str!("drawing.css");
 

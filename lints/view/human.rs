@@ -7,9 +7,9 @@ use memfence_analyzer::internal::source::{FileId, Span};
 
 use super::hunk::hunks;
 use super::message::Message;
-use super::words::wrapped;
 use crate::lint::Level;
 use crate::snippet;
+use crate::words::wrapped;
 
 pub fn short(message: &Message) -> String {
     let place = snippet::place(message.sources(), message.finding.span);

@@ -7,11 +7,11 @@ use memfence_analyzer::internal::machine::Machine;
 use memfence_analyzer::internal::remedy::{Place, Remedy};
 use memfence_analyzer::internal::source::{Edit, Sources, Span};
 
-use super::story::{Story, phrase};
-use super::words::{clauses, code, count};
 use crate::job::{Checked, Reported};
 use crate::lint::{self, Definition, Level};
 use crate::shell;
+use crate::story::{Story, phrase};
+use crate::words::{clauses, code, count};
 
 pub struct Message<'a> {
     pub checked: &'a Checked,

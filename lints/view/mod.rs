@@ -8,11 +8,7 @@ pub mod hunk;
 mod json;
 pub mod message;
 mod sarif;
-pub mod story;
 pub mod summary;
-pub mod words;
-
-pub use story::Story;
 
 use crate::job::Checked;
 use crate::shell;

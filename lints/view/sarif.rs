@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 
 use super::message::Message;
 use super::summary::Summary;
-use super::words::sentence;
 use crate::job::Checked;
 use crate::lint::{self, Definition, Level};
 use crate::paths::uri;
+use crate::words::sentence;
 
 pub fn log(messages: &[Message], results: &[Checked], complete: bool) -> String {
     let skipped = Summary::of(results).skipped.into_iter().map(|(sources, skipped)| {

@@ -6,8 +6,8 @@ use memfence_analyzer::internal::analysis::{Basis, Count};
 use memfence_analyzer::internal::flow::Skipped;
 use memfence_analyzer::internal::source::Sources;
 
-use super::words::{code, count, list};
 use crate::job::Checked;
+use crate::words::{code, count, list};
 use crate::{shell, snippet};
 
 /// How many places that were not analysed are named without `--verbose`.

@@ -9,7 +9,7 @@ use memfence_analyzer::internal::target::Target;
 use crate::input::Program;
 use crate::job::Checked;
 use crate::snippet;
-use crate::view::words::{code, count, list};
+use crate::words::{code, count, list};
 
 pub struct Item {
     pub title: String,

@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use memfence_analyzer::internal::analysis::{Cycle, Edge};
 
+use crate::story::{Story, edge_name, verb};
 use crate::view::account::{Account, Numbered};
-use crate::view::story::{Story, edge_name, verb};
 
 pub fn graph(accounts: &[Account]) -> String {
     let clusters =

@@ -6,12 +6,12 @@ use memfence_analyzer::internal::analysis::{Cycle, Planned};
 
 use super::attribute::Item;
 use crate::snippet;
+use crate::story::{Story, edge_name, verb};
 use crate::view::account::{Account, Numbered, price};
 use crate::view::hunk::hunks;
 use crate::view::message::action;
-use crate::view::story::{Story, edge_name, verb};
 use crate::view::summary::Summary;
-use crate::view::words::{code, list, sentence, wrapped};
+use crate::words::{code, list, sentence, wrapped};
 
 pub struct Page {
     text: String,

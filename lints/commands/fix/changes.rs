@@ -14,7 +14,7 @@ use crate::input::Program;
 use crate::job::Checked;
 use crate::paths::{identity, shown, slashed};
 use crate::save::Staged;
-use crate::view::words::list;
+use crate::words::list;
 use crate::{shell, snippet};
 
 struct Change {

@@ -5,8 +5,7 @@ use memfence_analyzer::internal::source::{Edit, Span};
 
 use crate::input::Program;
 use crate::job::Checked;
-use crate::view::Story;
-use crate::view::story::phrase;
+use crate::story::{Story, phrase};
 
 /// For each of these remedies that can be written, a comment on a line of its own above it.
 pub fn above(checked: &Checked, remedies: &[usize]) -> Vec<Edit> {

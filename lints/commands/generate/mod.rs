@@ -8,7 +8,7 @@ use anyhow::{Context, bail};
 use memfence_analyzer::internal::generate::{self, Arch, Generated, Mode, Request, SIGNATURE};
 use memfence_analyzer::internal::source::Sources;
 
-use crate::view::words::count;
+use crate::words::count;
 use crate::{save, shell, snippet};
 
 /// The file that lists the tests, for tools that read diy's output.

@@ -14,12 +14,12 @@ use memfence_analyzer::internal::source::{FileId, Span};
 
 use super::inline;
 use crate::snippet;
-use crate::view::Story;
+use crate::story::Story;
 use crate::view::account::{Account, Numbered, price};
 use crate::view::drawing::{self, Mark};
 use crate::view::hunk::hunks;
 use crate::view::message::{Message, action};
-use crate::view::words::{count, escape, list, sentence};
+use crate::words::{count, escape, list, sentence};
 
 /// Beyond one for each remedy, a finding shows no more cycles than this.
 const DRAWN_CYCLES: usize = 8;

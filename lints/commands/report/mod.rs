@@ -13,7 +13,7 @@ use crate::input::Program;
 use crate::job::{self, Checked, Job};
 use crate::view::account::{cost, tally};
 use crate::view::summary::Summary;
-use crate::view::words::escape;
+use crate::words::escape;
 use crate::{save, shell};
 
 pub const EXAMPLES: &str = "\

@@ -10,7 +10,7 @@ use crate::view::account::Account;
 use crate::view::drawing;
 use crate::view::message::Message;
 use crate::view::summary::Summary;
-use crate::view::words::{count, escape, sentence};
+use crate::words::{count, escape, sentence};
 
 const STYLE: &str = include_str!("page.css");
 

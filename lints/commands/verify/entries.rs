@@ -11,7 +11,7 @@ use memfence_analyzer::internal::{c, explore, rust};
 use crate::input::{Kind, Needs, Program, Selection, Unit};
 use crate::paths::absolute;
 use crate::snippet;
-use crate::view::words;
+use crate::words;
 
 /// A program with the entries of it that were asked for.
 pub struct Loaded {

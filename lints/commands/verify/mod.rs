@@ -13,7 +13,7 @@ use memfence_analyzer::internal::explore::{self, Counts, Memory, Options, Progra
 use memfence_analyzer::internal::source::{Error, Sources};
 
 use crate::input::Selection;
-use crate::view::words;
+use crate::words;
 use crate::{FAILED, shell, snippet};
 
 pub const EXAMPLES: &str = "\

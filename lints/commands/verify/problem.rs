@@ -6,7 +6,7 @@ use memfence_analyzer::internal::explore::{Problem, ProblemKind, TraceEvent};
 use memfence_analyzer::internal::source::Sources;
 
 use super::trace::{Trace, thread_name};
-use crate::view::words;
+use crate::words;
 use crate::{shell, snippet};
 
 pub fn draw(sources: &Sources, problem: &Problem) -> String {

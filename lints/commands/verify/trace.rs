@@ -4,7 +4,7 @@ use memfence_analyzer::internal::event::{Fence, Ordering};
 use memfence_analyzer::internal::explore::{Problem, Role, Seen, TraceEvent, TraceStep};
 use memfence_analyzer::internal::source::{Sources, Span};
 
-use crate::view::words;
+use crate::words;
 
 /// Beyond this many steps, only the last are shown, and those that the problem names.
 const SHORT: usize = 24;

@@ -7,7 +7,7 @@ use memfence_analyzer::internal::machine::{self, Trace};
 use memfence_analyzer::internal::remedy::{Place, Remedy};
 use memfence_analyzer::internal::source::Span;
 
-use super::words::{clauses, code, list};
+use crate::words::{clauses, code, list};
 
 /// Two accesses of different threads to one location, in the order of the cycle.
 pub type Conflict<'a> = (&'a CycleAccess, &'a CycleAccess);

@@ -229,6 +229,33 @@ fn main() {
 }
 
 #[test]
+fn an_exchange_that_a_reused_address_could_fool_is_undecided() {
+    let text = "use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
+        fn main() {
+            let top = AtomicPtr::new(Box::into_raw(Box::new(1)));
+            std::thread::scope(|scope| {
+                scope.spawn(|| {
+                    let old = top.swap(std::ptr::null_mut(), SeqCst);
+                    drop(unsafe { Box::from_raw(old) });
+                    top.store(Box::into_raw(Box::new(2)), SeqCst);
+                });
+                let seen = top.load(SeqCst);
+                let _ = top.compare_exchange(seen, seen, SeqCst, SeqCst);
+            });
+        }";
+    verify(text, &[]).exits(2).says("(ABA)");
+    verify(&text.replace("drop(", "std::mem::forget("), &[]).exits(0);
+}
+
+#[test]
+fn a_verdict_for_one_environment_says_so() {
+    verify("fn main() { assert!(std::env::var(\"X\").is_err()); }", &[])
+        .exits(0)
+        .says("no other was explored");
+    verify("fn main() {}", &[]).exits(0).lacks("Note");
+}
+
+#[test]
 fn what_goes_wrong_is_named() {
     let cases = [
         ("let n = 255u8; assert!(n + std::hint::black_box(1) > 0);", 1, "attempt to add with overflow"),
@@ -276,6 +303,10 @@ fn what_goes_wrong_is_named() {
             2,
             "following a pointer to `u16`",
         ),
+        ("let (a, b) = (1, 2); let _first = &raw const a < &raw const b;", 2, "has the lower address"),
+        ("let n = 5u64; let _shard = &raw const n as usize % 64;", 2, "a pointer's address"),
+        ("let n = 5u8; let _tag = &raw const n as usize & 1;", 2, "a pointer's address"),
+        ("let new = || &raw const *Box::new(1); assert!(new() != new());", 2, "(ABA)"),
         ("let n = 5u32; let _hash = (&raw const n) as usize >> 4;", 2, "a pointer's address"),
     ];
     for (body, status, message) in cases {

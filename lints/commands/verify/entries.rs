@@ -25,27 +25,39 @@ enum Code {
     C(Box<c::Project>),
 }
 
+/// An entry that is ready to be explored.
+pub struct Runnable<'a> {
+    pub name: String,
+    pub program: &'a dyn explore::Program,
+    /// If it is meant to panic, the program that forgives that.
+    pub forgiving: Option<&'a dyn explore::Program>,
+    pub depends_on_surroundings: bool,
+}
+
 impl Loaded {
-    /// Shows `visit` each entry's name and program, and if it is meant to panic, the program that forgives that.
-    pub fn for_each_entry(
-        &self,
-        mut visit: impl FnMut(&str, &dyn explore::Program, Option<&dyn explore::Program>),
-    ) {
+    pub fn for_each_entry(&self, mut visit: impl FnMut(&Runnable)) {
         let name = |entry: &str| format!("`{entry}` of {}", self.unit);
         match &self.code {
             Code::Rust(interpreter, entries) => {
                 entries.iter().for_each(|entry| {
-                    let forgiving = interpreter.forgiving_program(entry);
-                    visit(
-                        &name(&entry.name),
-                        &interpreter.program(entry),
-                        forgiving.as_ref().map(|it| it as _),
-                    )
+                    let (program, forgiving) =
+                        (interpreter.program(entry), interpreter.forgiving_program(entry));
+                    visit(&Runnable {
+                        name: name(&entry.name),
+                        program: &program,
+                        forgiving: forgiving.as_ref().map(|it| it as _),
+                        depends_on_surroundings: program.depends_on_surroundings(),
+                    })
                 });
             }
-            Code::C(project) => {
-                project.executable_as_written().iter().for_each(|program| visit(&name("main"), program, None))
-            }
+            Code::C(project) => project.executable_as_written().iter().for_each(|program| {
+                visit(&Runnable {
+                    name: name("main"),
+                    program,
+                    forgiving: None,
+                    depends_on_surroundings: false,
+                })
+            }),
         }
     }
 
@@ -94,7 +106,7 @@ pub fn find(
         if found.iter().any(Result::is_err) || all_found && !found.is_empty() {
             return Ok(found);
         }
-        if units.iter().any(is_test) {
+        if units.iter().any(Unit::is_test) {
             break;
         }
     }
@@ -107,13 +119,9 @@ pub fn find(
     }
 }
 
-fn is_test(unit: &Unit) -> bool {
-    matches!(&unit.program, Program::Rust { config, .. } if config.cfg.contains(&("test".into(), None)))
-}
-
 fn may_have_entries(unit: &Unit, tests_only: bool) -> bool {
     let kind = unit.origin.as_ref().map(|(_, target)| target.kind);
-    is_test(unit) || !tests_only && !matches!(kind, Some(Kind::Lib | Kind::ProcMacro))
+    unit.is_test() || !tests_only && !matches!(kind, Some(Kind::Lib | Kind::ProcMacro))
 }
 
 fn load(unit: &Unit, release: bool) -> anyhow::Result<Loaded> {
@@ -123,7 +131,7 @@ fn load(unit: &Unit, release: bool) -> anyhow::Result<Loaded> {
             let mut config = if release { config.clone() } else { config.with_debug_assertions(true) };
             let package = unit.origin.as_ref().map(|(package, _)| package.folder.as_path());
             let manifest = package.and_then(|folder| std::fs::read_to_string(folder.join("Cargo.toml")).ok());
-            if is_test(unit)
+            if unit.is_test()
                 && (names_loom(&sources.file(file).text) || manifest.as_deref().is_some_and(names_loom))
             {
                 set_loom(&mut config, package);
@@ -131,7 +139,7 @@ fn load(unit: &Unit, release: bool) -> anyhow::Result<Loaded> {
             let interpreter = Interpreter::load(&mut sources, file, &config)?;
             let mut entries = interpreter.entries();
             entries.retain(|entry| {
-                entry.is_test == is_test(unit) && unit.covers(&sources.file(entry.span.file).path)
+                entry.is_test == unit.is_test() && unit.covers(&sources.file(entry.span.file).path)
             });
             Ok(Code::Rust(Box::new(interpreter), entries))
         }),

@@ -9,12 +9,13 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
-use memfence_analyzer::internal::explore::{self, Counts, Memory, Options, Program, Report, Verdict};
+use memfence_analyzer::internal::explore::{self, Counts, Memory, Options, Report, Verdict};
 use memfence_analyzer::internal::source::{Error, Sources};
 
 use crate::input::Selection;
 use crate::words;
 use crate::{FAILED, shell, snippet};
+use entries::Runnable;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -23,6 +24,9 @@ Examples:
   cargo memfence verify --tests                  explore every #[test] of the package
   cargo memfence verify --entry push_pop --assertions-only
                                                  explore one test, which need not be SC";
+
+const ONE_ANSWER: &str = "it may ask for its arguments, its environment, the number of cores or a hash map's \
+    order; each had one answer, and no other was explored";
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -93,15 +97,18 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
                 continue;
             }
         };
-        loaded.for_each_entry(|name, program, forgiving| {
-            let (report, should_panic) = explore_entry(name, program, forgiving, &memory, &arguments);
-            let subject = format!("{name} under {}", memory.name());
+        loaded.for_each_entry(|entry| {
+            let (report, should_panic) = explore_entry(entry, &memory, &arguments);
+            let subject = format!("{} under {}", entry.name, memory.name());
             *match (&report.verdict, should_panic) {
                 (Verdict::Verified, false) | (Verdict::Problem(_), true) => &mut tally.verified,
                 (Verdict::Verified, true) | (Verdict::Problem(_), false) => &mut tally.failed,
                 _ => &mut tally.undecided,
             } += 1;
             print(&loaded.sources, &subject, &report, &arguments, should_panic);
+            if entry.depends_on_surroundings && report.verdict == Verdict::Verified {
+                shell::status("Note", ONE_ANSWER);
+            }
         });
     }
     let Tally { verified, failed, undecided } = tally;
@@ -118,13 +125,8 @@ pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
 }
 
 /// The report, and whether it is of a test that has no fault but may lack its expected panic.
-fn explore_entry(
-    name: &str,
-    program: &dyn Program,
-    forgiving: Option<&dyn Program>,
-    memory: &Memory,
-    arguments: &Arguments,
-) -> (Report, bool) {
+fn explore_entry(entry: &Runnable, memory: &Memory, arguments: &Arguments) -> (Report, bool) {
+    let &Runnable { ref name, program, forgiving, .. } = entry;
     let bar = shell::progress("Exploring", None);
     let mut progress = |seen| bar.set_message(format!("{name}: {} executions", grouped(seen)));
     let mut options = arguments.options();

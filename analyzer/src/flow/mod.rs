@@ -29,7 +29,7 @@ pub struct Program {
     /// (at a node with no successor) a caller may enter any other. In a closed program the threads
     /// without a spawn are `main` or the tests, each of which runs alone.
     pub open: bool,
-    /// Whether ordinary code may access an atomic plainly, as C's may.
+    /// Whether an atomic may be accessed plainly too.
     pub mixes_accesses: bool,
     pub locations: Vec<Location>,
     pub threads: Vec<Thread>,

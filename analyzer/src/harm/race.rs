@@ -32,9 +32,19 @@ pub fn races_in(view: &View) -> Vec<Harm> {
             by_location.entry(access.location).or_default().push(id);
         }
     }
-    by_location.retain(|_, accesses| !accesses.iter().all(|&id| is_atomic(id)));
+    // An access to a whole is one to each of its parts.
+    let with_wholes = |&location| {
+        program
+            .covering(location)
+            .filter_map(|it| by_location.get(&it))
+            .flatten()
+            .copied()
+            .collect::<Vec<_>>()
+    };
+    let groups =
+        by_location.keys().map(with_wholes).filter(|accesses| !accesses.iter().all(|&id| is_atomic(id)));
     let writes = |id| program.access(id).is_some_and(|access| access.kind.writes());
-    let race = |accesses: &Vec<NodeId>| {
+    let race = |accesses: Vec<NodeId>| {
         let accesses: Vec<_> = accesses.iter().map(|&id| (id, Surroundings::of(view, id))).collect();
         let mut pairs = accesses
             .iter()
@@ -51,7 +61,8 @@ pub fn races_in(view: &View) -> Vec<Harm> {
         })?;
         Some(Harm { lint: Lint::DataRace, paths: [vec![first.0], vec![second.0]] })
     };
-    by_location.values().filter_map(race).collect()
+    let mut reported = FxHashSet::default();
+    groups.filter_map(race).filter(|harm| reported.insert(harm.paths.clone())).collect()
 }
 
 /// Whether anything after an access could release it, and anything before it could acquire.

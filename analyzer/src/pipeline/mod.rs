@@ -13,7 +13,7 @@ pub use litmus::litmus;
 pub use rust::rust;
 
 use crate::analysis::{self, Analysis, Basis, Effort, Options, Text};
-use crate::flow::{Access, AccessKind, Program, Skipped};
+use crate::flow::{Program, Skipped};
 use crate::remedy::Remedy;
 use crate::source::Edit;
 use crate::target::Target;
@@ -32,20 +32,12 @@ fn from_cycles(program: &Program, options: &Options, text: Text<'_>) -> Analysis
 /// model, which need not allow all that another one does.
 fn is_worth_exploring(program: &Program, analysis: &Analysis, options: &Options) -> bool {
     let closed = !program.open && !program.threads.is_empty();
-    let is_in_doubt = !analysis.findings.is_empty()
-        || !analysis.skipped.is_empty()
-        || program.threads.len() > 1 && writes_plain_data(program);
+    let is_in_doubt =
+        !analysis.findings.is_empty() || !analysis.skipped.is_empty() || program.threads.len() > 1;
     closed
         && !options.cycles_only
         && options.model.is_none()
         && (options.weaken || options.strict || is_in_doubt)
-}
-
-/// Cycles do not show every race, as on data that a loop keeps writing.
-fn writes_plain_data(program: &Program) -> bool {
-    let writes =
-        |access: &Access| !access.is_atomic() && matches!(access.kind, AccessKind::Store | AccessKind::Free);
-    program.accesses().any(|(_, access)| writes(access))
 }
 
 fn refine(

@@ -199,6 +199,8 @@ pub struct Static {
     pub span: Span,
     pub ty: Ty,
     pub kind: StaticKind,
+    /// `pub` without a restriction.
+    pub public: bool,
     pub value: Option<Body>,
 }
 

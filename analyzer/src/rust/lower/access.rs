@@ -3,9 +3,10 @@
 use std::rc::Rc;
 
 use super::Lowerer;
-use super::place::{Mode, Place, Projection, Root, Slot};
+use super::place::{Mode, Place, Projection, Root, Slot, UNKNOWN_FIELD};
 use super::types::{
-    field_index, field_ty, is_atomic, is_collection, is_enum, is_pointer, is_raw_pointer, refined, revealed,
+    field_index, field_ty, is_atomic, is_collection, is_enum, is_part, is_pointer, is_raw_pointer, refined,
+    revealed,
 };
 use super::value::{Shape, Value, add_reads};
 
@@ -87,7 +88,8 @@ impl<'k> Lowerer<'k, '_> {
 
     /// Reads by value, which empties a variable that has something to drop.
     pub fn consume(&mut self, place: &Place<'k>, span: Span) -> Value<'k> {
-        let value = self.read(place, span);
+        self.touch_bytes(place, AccessKind::Load, span, false);
+        let value = self.peek(place);
         if let Root::Local(slot) = place.root
             && self.needs_drop(&value)
         {
@@ -100,7 +102,10 @@ impl<'k> Lowerer<'k, '_> {
         if place.mode == Mode::Raw {
             self.graph.steer(&value.all_reads());
         }
-        self.touch(place, AccessKind::Store, span);
+        self.touch_bytes(place, AccessKind::Store, span, false);
+        if !matches!(place.root, Root::Local(_)) {
+            self.leave_to_callers(&value, span);
+        }
         match &place.root {
             Root::Local(slot) if !place.in_cell() => {
                 // A write through a reference or from a closure may be part of a loop that is not in sight.
@@ -188,8 +193,14 @@ impl<'k> Lowerer<'k, '_> {
                     is_atomic(&place.ty) && target.adt().is_some(),
                     is_atomic(&target) && place.ty.adt().is_some(),
                 );
-                if raw && is_wrapped && self.shared.is_complete() {
-                    let reason = "this casts a pointer to an atomic into one to a struct, which is taken for another object";
+                let is_renamed = matches!(place.root, Root::Static(_))
+                    && target.adt().is_some()
+                    && place.ty != Ty::Unknown
+                    && !place.in_cell()
+                    && !is_part(self.krate, &target, &place.ty, 0);
+                if raw && (is_wrapped || is_renamed) && self.shared.is_complete() {
+                    let reason =
+                        "this casts a pointer into one to another struct, which is taken for another object";
                     self.skip(self.frames[self.frame].span, reason, false);
                 }
                 match &place.root {
@@ -253,12 +264,17 @@ impl<'k> Lowerer<'k, '_> {
             Ty::Tuple(_) => place.ty.argument(index),
             _ => place.ty.argument(usize::from(variant == 0)),
         };
-        let mut field =
-            place.clone().project(Projection::Field(place.ty.adt(), variant as u16, index as u16), ty);
+        let mut field = place.clone().project(self.field_step(&place.ty, variant, index), ty);
         if matches!(field.root, Root::Local(_) | Root::Heap(_)) {
             field.ty = self.peek(&field).ty;
         }
         field
+    }
+
+    /// In a complete graph the fields of a union are one.
+    pub fn field_step(&self, owner: &Ty, variant: usize, index: usize) -> Projection {
+        let is_union = self.shared.is_complete() && owner.adt().is_some_and(|adt| self.krate[adt].is_union);
+        Projection::Field(owner.adt(), variant as u16, if is_union { UNKNOWN_FIELD } else { index as u16 })
     }
 
     pub fn element(&mut self, place: Place<'k>, index: &Value<'k>) -> Place<'k> {

@@ -70,6 +70,7 @@ impl<'k> Lowerer<'k, '_> {
                 }
                 if self.shared.thorough {
                     self.call_back(span);
+                    arguments.iter().for_each(|argument| self.leave_to_callers(argument, span));
                 }
                 Value::unknown(if let Ty::Function(result) = &callee.ty {
                     (**result).clone()

@@ -75,13 +75,59 @@ fn outline<'k>(krate: &Crate, body: Option<&'k Body>, takes_ordering: bool) -> O
 /// For each static, whether its first use runs an initialiser that may reach an atomic. Where calls are
 /// not followed, what it calls becomes an entry point of its own.
 pub fn busy_initializers(krate: &Crate, distances: &[Option<u32>], follows_calls: bool) -> Vec<bool> {
-    let reaches = |id: &FunctionId| follows_calls && distances[id.0 as usize].is_some();
     let is_busy = |item: &Static| {
         let outline = outline(krate, lazy_initializer(item), false);
-        let mut methods = outline.methods.iter().filter_map(|&name| krate.methods.get(name)).flatten();
-        !outline.operations.is_empty() || outline.functions.iter().any(reaches) || methods.any(reaches)
+        !outline.operations.is_empty() || follows_calls && outline.calls_atomics(krate, distances)
     };
     krate.statics.iter().map(is_busy).collect()
+}
+
+impl Outline<'_> {
+    fn calls_atomics(&self, krate: &Crate, distances: &[Option<u32>]) -> bool {
+        let methods = self.methods.iter().filter_map(|&name| krate.methods.get(name)).flatten();
+        self.functions.iter().chain(methods).any(|id| distances[id.0 as usize].is_some())
+    }
+}
+
+/// The initialisers of statics and constants through which code may run without a call in sight. A private lazy
+/// one runs where it is used.
+fn tables(krate: &Crate) -> impl Iterator<Item = &Body> {
+    let statics =
+        krate.statics.iter().filter(|it| it.public || lazy_initializer(it).is_none()).map(|it| &it.value);
+    statics.chain(krate.constants.iter().map(|it| &it.value)).flatten()
+}
+
+/// The functions that such an initialiser names without calling them.
+pub fn functions_in_tables(krate: &Crate) -> FxHashSet<FunctionId> {
+    let (mut named, mut callees) = (FxHashSet::default(), FxHashSet::default());
+    for body in tables(krate) {
+        body.value.walk(&mut |expr| match &expr.kind {
+            ExprKind::Call(callee, _) => drop(callees.insert(std::ptr::from_ref::<Expr>(callee))),
+            _ if callees.contains(&std::ptr::from_ref(expr)) => {}
+            ExprKind::Path(Path::Function(id, _)) => drop(named.insert(*id)),
+            ExprKind::Path(Path::Associated { name, .. }) => {
+                named.extend(krate.methods.get(name).into_iter().flatten())
+            }
+            _ => {}
+        });
+    }
+    named
+}
+
+/// Names each such initialiser that holds a closure, or is lazy, and may reach an atomic.
+pub fn closures_in_tables(krate: &Crate, distances: &[Option<u32>]) -> Vec<Skipped> {
+    let is_lazy =
+        |body| krate.statics.iter().filter_map(lazy_initializer).any(|lazy| std::ptr::eq(lazy, body));
+    let is_busy = |body: &&Body| {
+        let mut has_closure = false;
+        body.value.walk(&mut |expr| has_closure |= matches!(expr.kind, ExprKind::Closure(_)));
+        outline(krate, Some(body), false).calls_atomics(krate, distances) && (has_closure || is_lazy(*body))
+    };
+    let reason = "a caller may run the code in this initialiser, and cycles through that are not followed";
+    tables(krate)
+        .filter(is_busy)
+        .map(|body| Skipped { span: body.value.span, reason: reason.to_owned(), operation: false })
+        .collect()
 }
 
 fn is_operation(krate: &Crate, expr: &Expr, takes_ordering: bool) -> bool {

@@ -254,9 +254,7 @@ impl<'k> Lowerer<'k, '_> {
                     Shape::Pointer(place) if value.ty.external_name() == Some("Box") => {
                         this.free(place, span)
                     }
-                    Shape::Closure(_) if this.shared.thorough => {
-                        this.any_number_of_times(|this| drop(this.apply(&value, Vec::new(), span)))
-                    }
+
                     _ => this.expose(&value, span),
                 }
                 return Value::default();

@@ -31,7 +31,8 @@ pub fn lower(krate: &Crate, thorough: bool) -> Program {
         let entries: Vec<_> = krate.main.into_iter().chain(tests).collect();
         return Assembly::new(krate, outlines, false, thorough).of(entries, Vec::new());
     }
-    let (public, private) = own().partition(|&id| krate[id].public);
+    let tabled = if thorough { coverage::functions_in_tables(krate) } else { FxHashSet::default() };
+    let (public, private) = own().partition(|&id| krate[id].public || tabled.contains(&id));
     Assembly::new(krate, outlines, true, thorough).of(public, private)
 }
 
@@ -83,6 +84,9 @@ impl<'k> Assembly<'k> {
         if self.shared.is_complete() {
             doubts::doubt_chosen_orderings(&mut program);
         }
+        if program.open && self.shared.thorough {
+            program.skipped.extend(coverage::closures_in_tables(self.shared.krate, &self.shared.distances));
+        }
         coverage::settle(self.shared.krate, &self.outlines, &self.reached, debug, &mut program);
         program
     }
@@ -109,7 +113,9 @@ impl<'k> Assembly<'k> {
                     continue;
                 }
             };
-            for owner in owners.map(|&it| &krate[it].self_ty).filter(|ty| ty.adt().is_some()).take(most) {
+            let own = owners.map(|&it| &krate[it].self_ty).filter(|ty| ty.adt().is_some()).take(most);
+            // A caller may implement the trait too.
+            for owner in own.chain(self.shared.thorough.then_some(&Ty::Unknown)) {
                 let owner = substituted(krate, owner, &[]);
                 let graph = lower_function(&mut self.shared, &mut self.locations, id, Some(owner));
                 waiting.extend(self.add(id, graph));
@@ -190,6 +196,7 @@ fn lower_function<'k>(
             let arguments = inputs.into_iter().map(|input| this.any_value(input)).collect();
             let result = this.run_body(&body.parameters, &body.value, arguments);
             let result = this.coerce(result, &this.instantiate(&function.output));
+            this.leave_to_callers(&result, function.span);
             this.use_result(&result, function.span);
             result
         })

@@ -135,6 +135,7 @@ impl Graph {
             .chain(&mut blocking)
             .chain(&mut dead_ends)
             .for_each(shift);
+        whole.mixes_accesses |= self.program.mixes_accesses;
         whole.nodes.append(&mut own_nodes);
         whole.threads.append(&mut own_threads);
         whole.blocking.append(&mut blocking);

@@ -20,6 +20,9 @@ use crate::source::Span;
 const NEVER_ON_LOAN: [&str; 9] =
     ["Drop", "Debug", "Display", "Default", "From", "Future", "IntoIterator", "Deref", "DerefMut"];
 
+/// Each implied call may imply all the others again.
+const MOST_NESTED: usize = 3;
+
 /// The impls of traits from elsewhere, which are all that code from elsewhere can call.
 pub struct Hooks<'k> {
     by_trait: FxHashMap<&'k str, Vec<ImplId>>,
@@ -140,6 +143,7 @@ impl<'k> Lowerer<'k, '_> {
             "clone" | "cloned" | "to_owned" => self.call_through(&["Clone", "ToOwned"], subject, span),
             "to_string" | "fmt" => self.call_through(&["Display", "Debug"], subject, span),
             "eq" | "ne" => self.call_through(&["PartialEq"], subject, span),
+            "write_fmt" => self.call_through(&["Write"], subject, span),
             _ => self.call_through(making_traits(function), &Ty::Unknown, span),
         }
     }
@@ -187,20 +191,25 @@ impl<'k> Lowerer<'k, '_> {
 
     fn perhaps_call(&mut self, hooks: &[Hook<'k>], span: Span) {
         // A hook that uses std on its own type is not called by that again.
-        let is_running = |hook: &&Hook| self.frames.iter().any(|frame| frame.function == Some(hook.function));
+        let is_running = |hook: &&Hook| self.is_running(hook.function) || self.hooks.contains(&hook.function);
         let functions: Vec<_> =
             hooks.iter().filter(|hook| !is_running(hook)).map(|hook| hook.function).collect();
         if functions.is_empty() {
             return;
         }
+        if self.hooks.len() >= MOST_NESTED || self.steps > self.shared.entry_steps {
+            return self.skip(span, "the calls that this implies are beyond the limit on expansion", false);
+        }
         self.any_number_of_times(|this| {
             for &id in &functions {
                 this.perhaps(|this| {
+                    this.hooks.push(id);
                     let inputs = this.krate[id].inputs.iter();
                     let arguments =
                         inputs.map(|ty| this.any_value(substituted(this.krate, ty, &[]))).collect();
                     let result = this.call_function(id, &Ty::Unknown, &[], arguments, span);
                     this.graph.steer(&result.all_reads());
+                    this.hooks.pop();
                 });
             }
         });

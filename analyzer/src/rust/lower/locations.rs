@@ -69,6 +69,10 @@ impl Locations {
             .then(|| self.intern(krate, Key::any_data(), None))
     }
 
+    pub fn covers(&self, outer: LocationId, inner: LocationId) -> bool {
+        std::iter::successors(Some(inner), |it| self.all[it.0 as usize].within).any(|it| it == outer)
+    }
+
     /// The location of an atomic, or of a lock or the like.
     pub fn synchronizing(&mut self, krate: &Crate, place: &Place, named: Named) -> LocationId {
         let leaf = Some(place.ty.external_name().unwrap_or(ANY).into());
@@ -88,6 +92,9 @@ impl Locations {
                 (self.object_base(krate, place), field.map_or(&[][..], |end| &place.path[end - 1..end]))
             }
         };
+        // The fields of a union overlap, and so does all that is in them.
+        let is_blurred = |step: &Projection| matches!(step, Projection::Field(Some(_), _, UNKNOWN_FIELD));
+        let path = path.iter().position(is_blurred).map_or(path, |at| &path[..=at]);
         self.intern(krate, Key { base, path: path.into(), leaf: None }, named)
     }
 

@@ -55,8 +55,8 @@ impl<'k> Lowerer<'k, '_> {
         span: Span,
     ) {
         let method = place.ty.adt().and_then(|adt| self.krate.trait_method(adt, of_trait, name));
-        let is_running = |id| self.frames.iter().any(|frame| frame.function == Some(id));
-        if let Some(method) = method.filter(|&id| self.shared.is_complete() && !is_running(id))
+
+        if let Some(method) = method.filter(|&id| self.shared.is_complete() && !self.is_running(id))
             && self.is_busy(method)
         {
             let receiver = Value::pointer(Ty::reference(true, place.ty.clone()), place.clone());

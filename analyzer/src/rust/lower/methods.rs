@@ -17,6 +17,8 @@ use crate::source::Span;
 /// A call on a trait object or generic is followed into at most this many impls.
 const CANDIDATE_LIMIT: usize = 4;
 
+pub type Methods = SmallVec<[FunctionId; 2]>;
+
 /// A method call whose receiver is still being looked for.
 pub struct MethodCall<'a, 'k> {
     pub name: &'a str,
@@ -73,7 +75,23 @@ impl<'k> Lowerer<'k, '_> {
 
     /// The functions of this name in the type's impls, and the default methods of the traits that it implements.
     /// Which of several is meant depends on types and bounds that are not known, so a complete graph has them all.
-    pub fn find_methods(&self, ty: &Ty, name: &str, arity: usize) -> SmallVec<[FunctionId; 2]> {
+    pub fn find_methods(&mut self, ty: &Ty, name: &str, arity: usize) -> Methods {
+        let Some((name, _)) = self.krate.methods.get_key_value(name) else { return Methods::new() };
+        if !self.shared.is_complete() {
+            return self.ranked_methods(ty, name, arity).into_iter().take(1).collect();
+        }
+        let key = (ty.clone(), name, arity);
+        let ranked =
+            self.shared.methods.get(&key).cloned().unwrap_or_else(|| self.ranked_methods(ty, name, arity));
+        // A trait's method that calls one of the same name calls the other one.
+        let idle: Methods = ranked.iter().copied().filter(|&id| !self.is_running(id)).collect();
+        let found = if idle.is_empty() { ranked.iter().copied().take(1).collect() } else { idle };
+        self.shared.methods.insert(key, ranked);
+        found
+    }
+
+    /// Inherent methods come first, and a trait's defaults last.
+    fn ranked_methods(&self, ty: &Ty, name: &str, arity: usize) -> Methods {
         let (krate, is_complete) = (self.krate, self.shared.is_complete());
         let fits = |of: &ImplId| match is_complete {
             true => may_be(without_references(&krate[*of].self_ty), ty),
@@ -104,11 +122,8 @@ impl<'k> Lowerer<'k, '_> {
             _ => SmallVec::new(),
         };
         ranked.sort_unstable();
-        // A trait's method that calls one of the same name calls the other one.
-        let is_running = |id| self.frames.iter().any(|frame| frame.function == Some(id));
-        let idle: SmallVec<_> =
-            ranked.iter().map(|it| it.1).filter(|&id| is_complete && !is_running(id)).collect();
-        if idle.is_empty() { ranked.first().map(|it| it.1).into_iter().collect() } else { idle }
+
+        ranked.iter().map(|it| it.1).collect()
     }
 
     fn call_method(&mut self, id: FunctionId, place: Place<'k>, call: &MethodCall<'_, 'k>) -> Value<'k> {

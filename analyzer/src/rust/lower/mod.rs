@@ -24,6 +24,7 @@ mod locations;
 mod lookup;
 mod loops;
 mod methods;
+mod overlap;
 mod pattern;
 mod place;
 mod plain;
@@ -84,6 +85,8 @@ struct Shared<'k> {
     library_files: FxHashSet<FileId>,
     /// For each name of a field, the struct that has it, unless several do.
     field_owners: FxHashMap<&'k Name, Option<AdtId>>,
+    /// What a type, a name and a number of arguments have been found to call.
+    methods: FxHashMap<(Ty, &'k Name, usize), methods::Methods>,
     summaries: Vec<Option<Summary>>,
     /// The parts made for summaries that may be needed again as entry points.
     graphs: FxHashMap<FunctionId, Graph>,
@@ -136,6 +139,8 @@ struct Lowerer<'k, 's> {
     frame: usize,
     scopes: Vec<control::Scope>,
     targets: Vec<control::Target<'k>>,
+    /// The implied calls in progress.
+    hooks: Vec<FunctionId>,
     /// The threads that each open `thread::scope` has spawned.
     thread_scopes: Vec<Vec<ThreadId>>,
     /// The lazy adaptors so far whose closures have effects.
@@ -190,6 +195,7 @@ impl<'k> Shared<'k> {
             lenders: contracts::lenders(krate),
             library_files: krate.library_files(),
             field_owners,
+            methods: FxHashMap::default(),
             summaries: vec![None; krate.functions.len()],
             graphs: FxHashMap::default(),
             in_progress: Vec::new(),
@@ -259,6 +265,7 @@ impl<'k, 's> Lowerer<'k, 's> {
             frame: 0,
             scopes: Vec::new(),
             targets: Vec::new(),
+            hooks: Vec::new(),
             thread_scopes: Vec::new(),
             adaptors: Vec::new(),
             joined_in_turn: Vec::new(),
@@ -279,6 +286,10 @@ impl<'k, 's> Lowerer<'k, 's> {
     /// not until a thread is spawned, so that constructors stay quiet.
     fn sees_all(&self) -> bool {
         self.shared.is_complete() || self.spawned
+    }
+
+    fn is_running(&self, id: FunctionId) -> bool {
+        self.frames.iter().any(|frame| frame.function == Some(id))
     }
 
     /// Whether the current point is passed at most once in a whole run.

@@ -54,13 +54,13 @@ impl<'k> Lowerer<'k, '_> {
         }
         let location = self.locations.plain(self.krate, place, self.root_name(place));
         self.emit_plain(place, kind, location, span, volatile);
-        if let Some(anything) = self.locations.alias(self.krate, place) {
-            self.emit_plain(place, kind, anything, span, volatile);
+        if self.shared.is_complete() {
+            self.touch_overlapping(place, kind, span, volatile);
         }
     }
 
     /// Whether a reference to the type is no access yet, since all that changes in it is in atomics and cells.
-    fn synchronizes_itself(&self, ty: &Ty, depth: usize) -> bool {
+    pub fn synchronizes_itself(&self, ty: &Ty, depth: usize) -> bool {
         match ty {
             _ if depth > 3 => false,
             Ty::External(name, _)

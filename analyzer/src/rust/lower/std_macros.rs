@@ -4,7 +4,7 @@ use super::Lowerer;
 use super::types::holds_atomic;
 use super::value::{Shape, Value};
 use crate::event::Site;
-use crate::flow::{Step, Test};
+use crate::flow::{AccessKind, Step, Test};
 use crate::rust::assembly::Asm;
 use crate::rust::tree::{Expr, Operand, Operator};
 use crate::rust::ty::Ty;
@@ -45,14 +45,26 @@ impl<'k> Lowerer<'k, '_> {
             }
             _ => {
                 let panics = matches!(name, "panic" | "unreachable" | "todo" | "unimplemented");
+                let mut sink = None;
                 for argument in arguments {
-                    let value = self.operand(argument);
+                    let value = match name {
+                        "write" | "writeln" if sink.is_none() && self.shared.is_complete() => {
+                            let place = self.place(argument);
+                            self.touch(&place, AccessKind::Store, argument.span);
+                            self.peek(&place)
+                        }
+                        _ => self.operand(argument),
+                    };
                     if self.sees_all() && !panics {
                         if value.holds_code() {
                             self.unseen_call(name, Ty::Unknown, vec![value.clone()], argument.span);
                         }
+                        sink = sink.or(Some((value.ty.clone(), argument.span)));
                         self.format(argument, value);
                     }
+                }
+                if let ("write" | "writeln", Some((ty, span))) = (name, sink) {
+                    self.call_for("write_fmt", &ty, span);
                 }
                 if panics {
                     let panicking = self.take_state();

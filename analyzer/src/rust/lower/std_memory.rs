@@ -68,7 +68,7 @@ impl<'k> Lowerer<'k, '_> {
                 } else {
                     self.raw_target(&first)
                 };
-                self.touch_as(&target, AccessKind::Load, span, volatile);
+                self.touch_bytes(&target, AccessKind::Load, span, volatile);
                 self.peek(&target)
             }
             "write" | "write_volatile" | "write_unaligned" | "write_bytes" | "drop_in_place"
@@ -79,7 +79,8 @@ impl<'k> Lowerer<'k, '_> {
                 if name == "drop_in_place" {
                     self.drop_by_type(&target.ty, span);
                 }
-                self.touch_as(&target, AccessKind::Store, span, volatile);
+                self.touch_bytes(&target, AccessKind::Store, span, volatile);
+                self.leave_to_callers(&argument(1), span);
                 self.lend(&target);
                 self.unpin(&target);
                 Value::default()
@@ -96,7 +97,7 @@ impl<'k> Lowerer<'k, '_> {
                 for (index, kind) in order.into_iter().zip([AccessKind::Load, AccessKind::Store]) {
                     let mut target = self.raw_target(&argument(index));
                     add_reads(&mut target.index_from, &argument(2).all_reads());
-                    self.touch(&target, kind, span);
+                    self.touch_bytes(&target, kind, span, false);
                     if kind == AccessKind::Store {
                         self.lend(&target);
                         self.unpin(&target);
@@ -363,6 +364,9 @@ impl<'k> Lowerer<'k, '_> {
                     place.ty.argument(0)
                 };
                 self.note_own_state(place);
+                if self.shared.is_complete() {
+                    self.touch_bytes(place, AccessKind::Store, call.span, false);
+                }
                 let private = Place::new(Root::Private, ty.clone(), Mode::Exclusive);
                 if call.name == "get_mut" {
                     Value::pointer(Ty::reference(true, ty), private)

@@ -215,6 +215,9 @@ impl<'k, 's> Lowerer<'k, 's> {
             self.write(place, Value::option(call.arguments.first().cloned()), span);
             return Some(old);
         }
+        if self.shared.is_complete() && (name.starts_with("get_or_insert") || name == "take_if") {
+            return None;
+        }
         let value = if name.starts_with("is_") || name == "clone" {
             self.read(place, span)
         } else {

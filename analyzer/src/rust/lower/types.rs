@@ -138,6 +138,15 @@ pub fn holds_atomic(krate: &Crate, ty: &Ty, depth: usize) -> bool {
     }
 }
 
+/// Whether a value of the type `outer` is or holds one of the crate's type `inner`, not behind a pointer.
+pub fn is_part(krate: &Crate, inner: &Ty, outer: &Ty, depth: usize) -> bool {
+    let fields = outer.adt().into_iter().flat_map(|adt| krate[adt].fields()).map(|field| &field.ty);
+    outer.adt() == inner.adt()
+        || depth < 5
+            && !is_pointer(outer)
+            && fields.chain(outer.arguments()).any(|part| is_part(krate, inner, part, depth + 1))
+}
+
 /// Whether an impl for the declared type is for this one, going by the outermost type.
 pub fn has_head_of(declared: &Ty, ty: &Ty) -> bool {
     match (declared, ty) {

@@ -137,7 +137,11 @@ impl<'k> Lowerer<'k, '_> {
             self.call_back(call.span);
         }
         // Data behind a cell may be changed by a method that is not known.
-        let writes = place.mode == Mode::Raw && !is_inspection(call.name);
+        let is_number = place.ty.external_name().is_some_and(|name| name.starts_with(char::is_lowercase));
+        let may_write = place.in_cell()
+            || self.shared.thorough && self.shared.open && !is_number
+            || self.shared.is_complete() && is_mutation(call.name);
+        let writes = place.mode == Mode::Raw && !is_inspection(call.name) && may_write;
         if !is_inspection(call.name) {
             self.lend(&place);
             self.drop_by_type(&place.ty, call.span);
@@ -146,7 +150,7 @@ impl<'k> Lowerer<'k, '_> {
                 self.unpin(&place);
             }
         }
-        let receiver = Value::pointer(Ty::reference(writes && place.in_cell(), place.ty.clone()), place);
+        let receiver = Value::pointer(Ty::reference(writes, place.ty.clone()), place);
         let arguments = [receiver].into_iter().chain(call.arguments.iter().cloned()).collect();
         self.unseen_call(call.name, Ty::Unknown, arguments, call.span)
     }
@@ -198,6 +202,21 @@ impl<'k> Lowerer<'k, '_> {
         }
     }
 
+    /// The closures and functions in a value that a library's callers can get hold of may run between any two calls.
+    pub fn leave_to_callers(&mut self, value: &Value<'k>, span: Span) {
+        if !(self.shared.thorough && self.shared.open) {
+            return;
+        }
+        for code in self.code_in(value) {
+            self.any_number_of_times(|this| {
+                this.call_back(span);
+                let result = this.apply(&code, Vec::new(), span);
+                this.graph.steer(&result.all_reads());
+                this.call_back(span);
+            });
+        }
+    }
+
     pub fn opaque(&mut self, span: Span) -> Value<'k> {
         self.emit(Step::Opaque(span));
         Value::default()
@@ -223,6 +242,15 @@ fn is_inspection(name: &str) -> bool {
             name,
             "len" | "get" | "contains" | "as_ref" | "fmt" | "cmp" | "partial_cmp" | "capacity" | "pow"
         )
+}
+
+/// Methods of std that change their receiver.
+fn is_mutation(name: &str) -> bool {
+    const STARTS: &str = "append clear clone_from copy_from copy_within dedup drain entry extend fill get_or_ insert make_ \
+        pop push remove replace reserve resize retain reverse rotate_ set shrink_ sort split_off swap take truncate write";
+    name.ends_with("_mut")
+        || name.ends_with("_assign")
+        || STARTS.split(' ').any(|start| name.starts_with(start))
 }
 
 /// Methods of std that do not even look at what their receiver holds.

@@ -28,7 +28,7 @@ impl Reader<'_> {
         match item {
             syn::Item::Mod(item) => self.declare_module(site, item)?,
             syn::Item::Macro(item) => match &item.ident {
-                Some(name) => self.define_macro(site, name, &item.mac),
+                Some(name) => self.define_macro(site, name, &item),
                 None => self.declare_macro_call(site, item.mac, false)?,
             },
             syn::Item::Use(item) => {
@@ -62,6 +62,7 @@ impl Reader<'_> {
                 self.declare_static(
                     site,
                     &item.ident,
+                    &item.vis,
                     static_kind(&item.mutability),
                     *item.ty,
                     Some(*item.expr),
@@ -133,6 +134,9 @@ impl Reader<'_> {
         let name = self.name(&item.ident);
         let alias = item.rename.as_ref().map_or(&item.ident, |rename| &rename.1);
         let index = self.scopes.module(site.module).krate;
+        if self.has_attribute(site, &item.attrs, "macro_use") {
+            self.macro_users.insert(index);
+        }
         let krate = &self.scopes.crates[index];
         let read = if &*name == "self" { Some(krate.root) } else { krate.dependencies.get(&name).copied() };
         if let Some(root) = read {
@@ -269,13 +273,21 @@ impl Reader<'_> {
         &mut self,
         site: &Site,
         ident: &syn::Ident,
+        visibility: &syn::Visibility,
         kind: StaticKind,
         ty: syn::Type,
         value: Option<syn::Expr>,
     ) {
         let id = StaticId(self.krate.statics.len() as u32);
         let (name, span) = (self.name(ident), self.span(site, ident.span()));
-        self.krate.statics.push(Static { name, span, ty: Ty::Unknown, kind, value: None });
+        self.krate.statics.push(Static {
+            name,
+            span,
+            ty: Ty::Unknown,
+            kind,
+            public: is_public(visibility),
+            value: None,
+        });
         self.name_item(site, ident, Namespace::Values, Definition::Static(id));
         self.pending.push((site.clone(), Pending::Static(id, Box::new((ty, value)))));
     }
@@ -288,7 +300,14 @@ impl Reader<'_> {
                     self.declare_function(site, Owner::Module, &[], false, item.sig, None);
                 }
                 syn::ForeignItem::Static(item) if settings.cfg.keeps(&item.attrs) => {
-                    self.declare_static(site, &item.ident, static_kind(&item.mutability), *item.ty, None);
+                    self.declare_static(
+                        site,
+                        &item.ident,
+                        &item.vis,
+                        static_kind(&item.mutability),
+                        *item.ty,
+                        None,
+                    );
                 }
                 _ => {}
             }

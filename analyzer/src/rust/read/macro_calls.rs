@@ -1,12 +1,11 @@
-//! Finds and expands the macros that stand for items, and accounts for those that cannot be expanded.
+//! Expands the macros that stand for items, and accounts for those that cannot be expanded.
 
-use std::cell::Cell;
 use std::rc::Rc;
 
 use proc_macro2::{TokenStream, TokenTree};
 use syn::parse::{Parse, ParseStream, Parser};
 
-use super::macro_rules::Rules;
+use super::macro_scope::Macro;
 use super::scope::CRATE_PREFIX;
 use super::{EXPANSION_LIMIT, Reader, Site, nesting};
 use crate::flow::Skipped;
@@ -22,15 +21,6 @@ const CALL_LIMIT: usize = 1_000_000;
 /// What a call takes from the crate's tokens, however few it writes.
 const CALL_COST: usize = 50;
 
-pub struct Macro {
-    rules: Rules,
-    krate: usize,
-    clock: usize,
-    ran_away: Cell<bool>,
-    /// Where it is defined. Variables that are written there are its own.
-    pub span: Span,
-}
-
 pub enum Expansion {
     /// The tokens, and the definition that they come from unless they are a `cfg` branch.
     Tokens(TokenStream, Option<Rc<Macro>>),
@@ -45,36 +35,6 @@ pub fn macro_name(call: &syn::Macro) -> String {
 }
 
 impl Reader<'_> {
-    pub(super) fn define_macro(&mut self, site: &Site, name: &syn::Ident, definition: &syn::Macro) {
-        self.clock += 1;
-        let name = self.name(name);
-        let rules = Rules::new(definition.tokens.clone());
-        let span = self.span(site, definition.delimiter.span().join());
-        let krate = self.scopes.module(site.module).krate;
-        let defined = Macro { rules, krate, clock: self.clock, ran_away: Cell::new(false), span };
-        self.macros.entry(name).or_default().push(Rc::new(defined));
-    }
-
-    fn find_macro(&self, site: &Site, call: &syn::Macro) -> Option<Rc<Macro>> {
-        let first = &call.path.segments.first()?.ident;
-        if call.path.segments.len() > 1 && (first == "std" || first == "core" || first == "alloc") {
-            return None;
-        }
-        let candidates = self.macros.get(&*macro_name(call))?;
-        let krate = self.scopes.module(site.module).krate;
-        // A macro `trace` that calls `log::trace!` does not call itself.
-        let is_foreign = call.path.segments.len() > 1
-            && !["crate", "self", "super", CRATE_PREFIX].iter().any(|own| first.to_string().starts_with(own));
-        let place = is_foreign.then(|| self.span(site, first.span()));
-        let candidates = || candidates.iter().filter(|it| place.is_none_or(|place| !it.span.contains(place)));
-        let own = || candidates().filter(|candidate| candidate.krate == krate);
-        own()
-            .rfind(|candidate| candidate.clock <= site.clock)
-            .or(own().next())
-            .or(candidates().next_back())
-            .cloned()
-    }
-
     pub(super) fn expand(&mut self, site: &Site, call: &syn::Macro) -> Expansion {
         let name = macro_name(call);
         let definition = self.find_macro(site, call);
@@ -138,7 +98,7 @@ impl Reader<'_> {
             let settings = self.settings(site.module);
             for it in statics.into_iter().filter(|it| settings.cfg.keeps(&it.attributes)) {
                 let kind = if it.lazy { StaticKind::Lazy } else { StaticKind::ThreadLocal };
-                self.declare_static(site, &it.name, kind, it.ty, it.value);
+                self.declare_static(site, &it.name, &it.visibility, kind, it.ty, it.value);
             }
             return Ok(());
         }
@@ -247,6 +207,7 @@ fn sequence<T: Parse>(input: ParseStream) -> syn::Result<Vec<T>> {
 
 struct StaticDeclaration {
     attributes: Vec<syn::Attribute>,
+    visibility: syn::Visibility,
     lazy: bool,
     name: syn::Ident,
     ty: syn::Type,
@@ -256,14 +217,14 @@ struct StaticDeclaration {
 fn static_declarations(input: ParseStream) -> syn::Result<Vec<StaticDeclaration>> {
     let declaration = |input: ParseStream| {
         let attributes = input.call(syn::Attribute::parse_outer)?;
-        input.parse::<syn::Visibility>()?;
+        let visibility = input.parse()?;
         input.parse::<syn::Token![static]>()?;
         let lazy = input.parse::<Option<syn::Token![ref]>>()?.is_some();
         let name = input.parse()?;
         input.parse::<syn::Token![:]>()?;
         let ty = input.parse()?;
         let value = input.parse::<Option<syn::Token![=]>>()?.map(|_| input.parse()).transpose()?;
-        Ok(StaticDeclaration { attributes, lazy, name, ty, value })
+        Ok(StaticDeclaration { attributes, visibility, lazy, name, ty, value })
     };
     Ok(input.parse_terminated(declaration, syn::Token![;])?.into_iter().collect())
 }

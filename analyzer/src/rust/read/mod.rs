@@ -11,6 +11,7 @@ mod expression;
 mod macro_calls;
 mod macro_expressions;
 mod macro_rules;
+mod macro_scope;
 mod modules;
 mod nesting;
 mod parse;
@@ -26,7 +27,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::cfg::Cfg;
 use self::define::Pending;
-use self::macro_calls::Macro;
+use self::macro_scope::Macro;
 use self::scope::{CrateScope, Definition, ModuleId, Namespace, Scopes};
 use super::tree::Name;
 use super::{Config, Crate};
@@ -44,6 +45,9 @@ struct Reader<'s> {
     settings: Vec<Rc<Settings>>,
     roots: FxHashMap<PathBuf, ModuleId>,
     macros: FxHashMap<Name, Vec<Rc<Macro>>>,
+    /// The modules under `#[macro_use]`, and the crates that have an `extern crate` under it.
+    macro_modules: FxHashSet<ModuleId>,
+    macro_users: FxHashSet<usize>,
     aliases: Vec<(ModuleId, Rc<syn::ItemType>)>,
     /// Declared items that wait for the second pass.
     pending: Vec<(Site, Pending)>,
@@ -100,6 +104,8 @@ impl Crate {
             settings: Vec::new(),
             roots: FxHashMap::default(),
             macros: FxHashMap::default(),
+            macro_modules: FxHashSet::default(),
+            macro_users: FxHashSet::default(),
             aliases: Vec::new(),
             pending: Vec::new(),
             unexpanded: Vec::new(),

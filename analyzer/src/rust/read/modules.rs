@@ -22,6 +22,9 @@ impl Reader<'_> {
         let source = self.sources.file(site.file);
         let file = self.spans.parse(site.file, &source.text, settings.edition)?;
         if settings.cfg.keeps(&file.attrs) {
+            if self.has_attribute(site, &file.attrs, "macro_use") {
+                self.macro_modules.insert(site.module);
+            }
             self.open_files.push(identity(&source.path));
             self.declare_items(site, file.items)?;
             self.open_files.pop();
@@ -41,6 +44,9 @@ impl Reader<'_> {
             .module_mut(site.module)
             .items
             .insert((name.clone(), Namespace::Types), Definition::Module(module));
+        if self.has_attribute(site, &item.attrs, "macro_use") {
+            self.macro_modules.insert(module);
+        }
         let base = if site.inline { site.folder.to_path_buf() } else { self.folder_of(site.file) };
         let chosen =
             path_attribute(&self.settings(site.module).cfg.active(&item.attrs)).map(|path| base.join(path));

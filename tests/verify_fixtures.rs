@@ -305,6 +305,8 @@ fn what_goes_wrong_is_named() {
         ),
         ("let (a, b) = (1, 2); let _first = &raw const a < &raw const b;", 2, "has the lower address"),
         ("let n = 5u64; let _shard = &raw const n as usize % 64;", 2, "a pointer's address"),
+        ("let n = 5u8; let _float = &raw const n as usize as f64;", 2, "a pointer's address"),
+        ("let n = 5u8; assert!((&raw const n as usize).to_string().len() == 10);", 2, "or an address"),
         ("let n = 5u8; let _tag = &raw const n as usize & 1;", 2, "a pointer's address"),
         ("let new = || &raw const *Box::new(1); assert!(new() != new());", 2, "(ABA)"),
         ("let n = 5u32; let _hash = (&raw const n) as usize >> 4;", 2, "a pointer's address"),

@@ -84,7 +84,7 @@ impl Integer {
             _ if value == MEASURED => Ok(value),
             0 if self.is_float || target.is_float => Ok(self.cast_float(value, target)),
             0 => Ok(target.wrap(value)),
-            _ if target.bits == 64 => Ok(value),
+            _ if target.bits == 64 && !target.is_float => Ok(value),
             _ => Err(Fault::NeedsAddress),
         }
     }

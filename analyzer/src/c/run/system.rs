@@ -41,7 +41,7 @@ impl<'p> Machine<'p> {
             "clock_gettime" => return self.read_clock(&second).map(|()| Word::int(0)),
             _ => return Err(self.refuse(&format!("a call of `{name}`"))),
         };
-        Ok(Word::int(result).with(&first).with(&second))
+        Ok(Word::int(result).with(&first.number()).with(&second))
     }
 
     /// Fills in the seconds and their fraction.

@@ -314,7 +314,7 @@ impl<'p> Machine<'p> {
                 }
             }
             Op::Offset { base, index, stride, .. } => {
-                let index = self.get(index);
+                let index = self.get(index).number();
                 self.get(base).moved(index.low().wrapping_mul(stride)).with(&index)
             }
             Op::Text { index, .. } => Word::pointer(self.text_address(index)),

@@ -85,10 +85,15 @@ impl Word {
         Self { unknown: self.unknown.or_else(|| other.unknown.clone()), ..self }
     }
 
+    /// The value where its digits matter, which an address does not have.
+    pub fn number(&self) -> Self {
+        if self.is_pointer() { Self::unknown("the digits of an address").with(self) } else { self.clone() }
+    }
+
     pub fn converted(&self, int: Int) -> Self {
         match self.is_pointer() {
             true if int.bits == 64 => self.clone(),
-            true => Self::unknown("a part of an address").with(self),
+            true => self.number(),
             false => Self { bits: Self::int(int.wrap(self.low())).bits, ..self.clone() },
         }
     }

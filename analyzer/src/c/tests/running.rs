@@ -150,6 +150,8 @@ fn nothing_is_decided_by_where_an_object_lies() {
             (["", "", "if ((uintptr_t)&y % 64) y = 1;"], refused),
             (["", "", "if ((uintptr_t)&c & 1) y = 1;"], refused),
             (["", "", "if ((char)(uintptr_t)&y) y = 1;"], refused),
+            (["", "", "if (__builtin_ctzl((uintptr_t)&y) > 5) y = 1;"], refused),
+            (["", "", "x[(uintptr_t)&y] = 1;"], refused),
             (["", "", &format!("{reuse} assert(top != old);")], "ABA"),
             ([reuse, "int *seen = top; atomic_compare_exchange_strong(&top, &seen, seen);", ""], "ABA"),
         ],

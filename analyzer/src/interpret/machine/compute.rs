@@ -135,7 +135,7 @@ impl Machine<'_> {
                 }
                 Part::Scalar(leaf) => {
                     let value = self.operand()?.value;
-                    is_exact &= value != MEASURED;
+                    is_exact &= value != MEASURED && leaf.integer().provenance(value) == 0;
                     show(*leaf, value)
                 }
                 Part::Str { quoted } => {

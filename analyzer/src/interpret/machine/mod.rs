@@ -29,7 +29,8 @@ const CALL_LIMIT: usize = 10_000;
 /// The most cells that a thread may hold in its frames, and again in its allocations.
 const CELL_LIMIT: usize = 1 << 22;
 
-const UNDECIDED: &str = "a decision that depends on the clock, or on text from `{:?}` or a width,";
+const UNDECIDED: &str =
+    "a decision that depends on the clock, or on text from `{:?}`, a width or an address,";
 
 #[derive(Clone, Copy)]
 struct Cell {

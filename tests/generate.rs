@@ -145,6 +145,15 @@ fn a_configuration_file_gives_options_that_the_command_line_overrides() {
     scratch.memfence(["generate", "--conf", "bad.conf"]).exits(2).says("bad.conf:2:1").says("needs a number");
 }
 
+/// The count of diy's manual, for its tests of what is safe on x86.
+#[test]
+fn a_search_leaves_out_cycles_that_need_an_observer() {
+    let conf = "-arch X86\n-mode sc\n-safe PosR* PodR* PodWW PosWW Rfe Wse Fre FencesWR FencedWR\n";
+    let scratch = Scratch::with(&[("avoid.conf", conf), ("accept.conf", &format!("{conf}-obs accept\n"))]);
+    scratch.memfence(["generate", "--conf", "avoid.conf"]).exits(0).says("38 tests");
+    scratch.memfence(["generate", "--conf", "accept.conf"]).exits(0).says("53 tests");
+}
+
 #[test]
 fn relaxed_edges_are_mixed_only_on_request() {
     let names = |more: &[&str]| {

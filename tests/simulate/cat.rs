@@ -2,7 +2,8 @@
 
 use memfence_analyzer::internal::cat::CatModel;
 use memfence_analyzer::internal::execution::Execution;
-use memfence_analyzer::internal::litmus::{Architecture, Results};
+use memfence_analyzer::internal::litmus::{Architecture, Results, Test};
+use memfence_analyzer::internal::machine::{self, Machine};
 use memfence_analyzer::internal::model::{self, Guarantees, Model, Violation};
 use memfence_analyzer::internal::simulate::{self, Limits};
 use memfence_analyzer::internal::source::{Error, Sources};
@@ -67,6 +68,48 @@ fn pruning_loses_no_execution() {
     }
 }
 
+/// Without steps every test is refused at once, with a number of executions that it must have under SC.
+#[test]
+fn a_refusal_counts_no_more_executions_than_there_are() {
+    let (mut rng, mut largest) = (fastrand::Rng::with_seed(5), 0);
+    for architecture in programs::ARCHITECTURES.repeat(10) {
+        let text = programs::random(&mut rng, architecture);
+        let (_, test) = parsed(&text);
+        let refusal = simulate::simulate(&test, &model::SC, &Limits { steps: 0, ..Limits::default() });
+        let least: u64 = refusal.unwrap_err().message.rsplit_once("at least ").unwrap().1.parse().unwrap();
+        let Results { positive, negative, .. } = results(&test, &model::SC);
+        assert!(least <= positive + negative, "{least}:\n{text}");
+        largest = largest.max(least);
+    }
+    assert!(largest > 5);
+}
+
+/// Whether the search runs well past the point from which it prunes harder.
+fn is_long(test: &Test, model: &dyn Model) -> bool {
+    let short = Limits { steps: 6000, ..Limits::default() };
+    simulate::simulate(test, model, &short).is_err_and(|error| error.message.contains("gave up"))
+}
+
+#[test]
+fn trying_each_threads_reads_alone_loses_no_state() {
+    let thread = |number: usize| {
+        format!(
+            "P{number}(atomic_int *x, atomic_int *y) {{
+                int r = atomic_load(x);
+                if (r != {number}) atomic_store(y, r + 1);
+                int s = atomic_load(y);
+                if (s < 2) atomic_store(x, s + {number});
+                int t = atomic_load(x);
+            }}\n"
+        )
+    };
+    let threads: String = (0..3).map(thread).collect();
+    let (_, test) = parsed(&format!("C long\n{{}}\n{threads}locations [0:r; 0:t; 1:r; 1:s; 2:s; 2:t; x;]"));
+    assert!(is_long(&test, &model::SC));
+    let interleaved = machine::explore(&test, Machine::Interleaving, 0).unwrap().results;
+    assert!(results(&test, &model::SC).states.keys().eq(interleaved.states.keys()));
+}
+
 /// The search judges incomplete executions only once it has run for a while, as it does here.
 #[test]
 fn judging_parts_of_executions_loses_none() {
@@ -77,12 +120,9 @@ fn judging_parts_of_executions_loses_none() {
     let threads: String =
         (0..3).map(|number| format!("P{number}(atomic_int *x, atomic_int *y) {{ {body} }}\n")).collect();
     let (_, test) = parsed(&format!("C long\n{{}}\n{threads}locations [0:r; 0:s; 1:s; 1:t; 2:t; y;]"));
-    let short = Limits { steps: 10_000, ..Limits::default() };
+
     for model in [&model::C11, &model::RISCV, &model::POWER, &model::AARCH64] {
-        assert!(
-            simulate::simulate(&test, model, &short)
-                .is_err_and(|error| error.message.contains("too many executions"))
-        );
+        assert!(is_long(&test, model), "under {model:?}");
         let whole = Pruned(model, Guarantees { monotonic: false, ..model.guarantees() });
         assert_eq!(results(&test, model), results(&test, &whole), "under {model:?}");
     }

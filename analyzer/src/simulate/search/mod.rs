@@ -12,7 +12,6 @@ use std::ops::{ControlFlow, Range};
 use super::Limits;
 use super::paths::{self, Ending, Path, ThreadPaths};
 use super::skeleton::Skeleton;
-
 use crate::execution::Execution;
 use crate::ir::Value;
 use crate::litmus::{Cell, Test};

@@ -56,6 +56,11 @@ pub trait Model: Send + Sync {
     /// The first axiom that the execution breaks.
     fn violation(&self, execution: &Execution) -> Option<Violation>;
 
+    /// Its name alone, which may take much less time.
+    fn broken_axiom(&self, execution: &Execution) -> Option<String> {
+        self.violation(execution).map(|violation| violation.axiom)
+    }
+
     fn allows(&self, execution: &Execution) -> bool {
         self.violation(execution).is_none()
     }
@@ -160,6 +165,10 @@ impl Model for BuiltIn {
     fn violation(&self, execution: &Execution) -> Option<Violation> {
         let broken = (self.axioms)(&Graph::new(execution, true)).err()?;
         Some(Violation { axiom: broken.axiom.to_owned(), events: broken.events })
+    }
+
+    fn broken_axiom(&self, execution: &Execution) -> Option<String> {
+        (self.axioms)(&Graph::new(execution, false)).err().map(|broken| broken.axiom.to_owned())
     }
 
     fn allows(&self, execution: &Execution) -> bool {

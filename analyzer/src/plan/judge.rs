@@ -57,17 +57,16 @@ impl Judge {
     /// The axiom by which the plan meets the rule.
     pub fn axiom(&self, run: &Run, rule: Rule, plan: &Plan, catalog: &Catalog<'_>) -> Option<String> {
         let execution = run.under(plan, catalog);
-        let violation = match rule {
+        match rule {
             Rule::Synchronise(first, second) if ordered(&execution, first, second) => {
-                return Some("happens-before".to_owned());
+                Some("happens-before".to_owned())
             }
-            Rule::Synchronise(..) => model::C11.violation(&execution),
-            Rule::Forbid if !is_compiled(catalog) => self.model(catalog).violation(&execution),
+            Rule::Synchronise(..) => model::C11.broken_axiom(&execution),
+            Rule::Forbid if !is_compiled(catalog) => self.model(catalog).broken_axiom(&execution),
             Rule::Forbid => {
-                self.model(catalog).violation(&catalog.target.compile(&compiler::reordered(execution)?))
+                self.model(catalog).broken_axiom(&catalog.target.compile(&compiler::reordered(execution)?))
             }
-        };
-        violation.map(|violation| violation.axiom)
+        }
     }
 }
 

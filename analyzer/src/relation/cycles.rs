@@ -12,7 +12,7 @@ impl Relation {
     /// Strips events without successors until none is left, or none can go.
     pub fn is_acyclic(&self) -> bool {
         if self.size > 64 {
-            return self.is_acyclic_by_degrees();
+            return self.is_acyclic_wide();
         }
         let mut left = EventSet::all(self.size).words.first().copied().unwrap_or(0);
         let rows = &self.words[..];
@@ -26,23 +26,6 @@ impl Relation {
                 return left == 0;
             }
         }
-    }
-
-    fn is_acyclic_by_degrees(&self) -> bool {
-        let mut incoming = vec![0_u32; self.size];
-        self.pairs().for_each(|(_, to)| incoming[to] += 1);
-        let mut ready: Vec<usize> = (0..self.size).filter(|&event| incoming[event] == 0).collect();
-        let mut stripped = 0;
-        while let Some(event) = ready.pop() {
-            stripped += 1;
-            for next in self.successors(event) {
-                incoming[next] -= 1;
-                if incoming[next] == 0 {
-                    ready.push(next);
-                }
-            }
-        }
-        stripped == self.size
     }
 
     /// The events of a shortest cycle, each once.

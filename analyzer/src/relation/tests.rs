@@ -29,6 +29,9 @@ fn wide_rows_that_hold_later_ones_compose_and_close_like_any() {
         let order =
             (0..size).flat_map(|from| (from + 1..size.min(from / 20 * 20 + 20)).map(move |to| (from, to)));
         let mut a: Pairs = order.filter(|&(from, to)| from % 3 != 0 || to % 2 == 0).collect();
+        let with = |pairs: [(usize, usize); 2]| Relation::from_pairs(size, a.iter().copied().chain(pairs));
+        assert!(with([(size - 1, 22), (38, 1)]).is_acyclic());
+        assert!(!with([(59, 22), (38, 40)]).is_acyclic());
         let b: Pairs = (0..size / 2).map(|_| (rng.usize(..size), rng.usize(..size))).collect();
         a.extend((0..4).map(|_| (rng.usize(..size), rng.usize(..size))));
         let left = Relation::from_pairs(size, a.clone());

@@ -1,9 +1,9 @@
-//! Closure and composition for more than 64 events.
+//! Closure, composition and acyclicity for more than 64 events.
 //!
-//! Most relations follow program order, so a row holds much of what a later row holds. Both
-//! operations go from the last row to the first, and build on the rows that are finished.
+//! Most relations follow program order, so a row holds much of what a later row holds. Closure
+//! and composition go from the last row to the first, and build on the rows that are finished.
 
-use super::{Bits, Relation, bit, unite};
+use super::{Bits, EventSet, Relation, bit, unite};
 
 impl Relation {
     /// Makes the relation transitive.
@@ -25,6 +25,28 @@ impl Relation {
             }
             self.row_mut(from).copy_from_slice(&row);
         }
+    }
+
+    /// A depth-first search that reads a row a word at a time.
+    pub(super) fn is_acyclic_wide(&self) -> bool {
+        let (mut finished, mut on_path) = (EventSet::empty(self.size), EventSet::empty(self.size));
+        let mut path = Vec::new();
+        for root in (0..self.size).rev() {
+            path.extend((!finished.contains(root)).then_some(root));
+            while let Some(&event) = path.last() {
+                on_path.insert(event);
+                match first_outside(self.row(event), &finished.words, 0) {
+                    Some(next) if on_path.contains(next) => return false,
+                    Some(next) => path.push(next),
+                    None => {
+                        finished.insert(event);
+                        on_path.remove(event);
+                        path.pop();
+                    }
+                }
+            }
+        }
+        true
     }
 
     /// Turns the empty relation into `first ; second`.

@@ -35,6 +35,17 @@ impl Hop {
         self.path.get(1..self.path.len() - 1).unwrap_or_default()
     }
 
+    /// The loads whose address could depend on the first access and so order the last. A write is ordered
+    /// by a branch for the same price, and also by a dependency that a load on the way needs anyway.
+    fn dependable<'a>(&self, skeleton: &'a Skeleton<'_>) -> Vec<&'a Stop> {
+        let last = self.ends(skeleton)[1];
+        if !last.operation.writes() {
+            return vec![last];
+        }
+        let inner = self.inner().iter().filter_map(|&point| skeleton.stop_at(point));
+        inner.filter(|stop| stop.load.is_some() && !stop.operation.writes()).collect()
+    }
+
     /// `None` where a port has no concern with it.
     pub fn summary(
         &self,
@@ -97,9 +108,9 @@ impl Walk {
             if hop.path.len() > 1 {
                 slots.push(first.after);
                 if let Some(load) = first.load.filter(|_| hardware) {
-                    // A branch orders later writes for the same price.
-                    let read = last.site.filter(|_| !last.operation.writes());
-                    slots.extend([Some(load), read.map(|site| catalog.address(load, site.span))]);
+                    slots.push(Some(load));
+                    let targets = hop.dependable(skeleton).into_iter().filter_map(|stop| stop.site);
+                    slots.extend(targets.map(|site| Some(catalog.address(load, site.span))));
                 }
             }
             for &point in hop.inner() {

@@ -138,6 +138,26 @@ fn consecutive_calls_into_a_library_count() {
     assert_eq!(confirmed(&library("Wx | Ry | Wy | Rx"), &strict(X86)).weighted_cost(), 20);
 }
 
+/// With few functions the search steps over the caller. With more it shares the next calls between entries.
+#[test]
+fn functions_that_do_nothing_change_no_plan() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let words = ["Wx", "Rx", "WY", "RY", "UY", "WZ.rel", "RZ.acq", "F.rel", "F.sc", "Wd.plain", "Rd.plain"];
+    for target in Target::ALL.repeat(4) {
+        let mut function = || [(); 2].map(|()| rng.choice(words).unwrap()).join(" ");
+        let text = [function(), function(), function()].join(" | ");
+        let [few, many] = [text.clone(), text.clone() + " | | |"]
+            .map(|text| from_cycles(&library(&text), &strict(target), Text::ANY, Effort::FULL));
+        assert_eq!(few.weighted_cost(), many.weighted_cost(), "{target:?}: {text}");
+    }
+}
+
+#[test]
+fn an_address_dependency_also_orders_later_writes() {
+    // Load buffering asks for less than the longer cycle through the first load, and is found first.
+    assert_eq!(cost("Wx | [ Rx / Rz ] F.sc Wy | Ry Rx Wz", Power), 1);
+}
+
 #[test]
 fn locks_signals_and_barriers_order_accesses() {
     assert_eq!(cost("lock:m Wx Ry unlock:m | lock:m Wy Rx unlock:m", C11), 0);

@@ -1,6 +1,6 @@
 //! The cycles of a flow graph that a plan must break, offered to the plan search.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::Cycle;
 use super::concurrency::Concurrency;
@@ -233,22 +233,16 @@ impl<'a> Cycles<'a> {
         let limit = Steps { total, ..self.limit };
         let mut search = Search::new(ports, &segments, rules, &mut self.summaries[index], limit);
         search.relaxed = self.relaxed;
-        let (mut traces, all) =
-            if rules.custom { search.list(CUSTOM_CYCLES) } else { (search.unbroken(resume), true) };
+        let (mut traces, all) = if rules.custom {
+            search.list(CUSTOM_CYCLES)
+        } else {
+            (search.unbroken(self.skeleton, resume), true)
+        };
         (self.steps, self.relaxed, self.incomplete) = (self.steps + search.steps, search.relaxed, !all);
         if rules.custom {
             self.keep_allowed(ports, &mut traces, plan, catalog);
         }
-        // Short paths have few remedies, which often serve the longer ones too. So a round takes the
-        // shortest cycles, until each access has been the first or last of one.
-        traces.sort_by_key(|trace| (trace.len(), trace[0].0.length, search::length(trace)));
-        let mut seen = FxHashSet::default();
-        traces.retain(|trace| {
-            let name = |stop| (self.skeleton.stop(stop).order, self.skeleton.stop(stop).cell);
-            let ends =
-                trace.iter().flat_map(|(segment, _)| [(true, name(segment.from)), (false, name(segment.to))]);
-            ends.fold(false, |new, end| seen.insert(end) | new)
-        });
+        search::keep_telling(self.skeleton, &mut traces);
         let walks = self.walks(ports, &traces, plan, catalog);
         if !whole {
             self.steps = self.steps.max(self.limit.total);

@@ -1,5 +1,7 @@
 //! The weakest paths through a thread under one plan, from given accesses to every other.
 
+use std::collections::VecDeque;
+
 use super::concurrency::{Concurrency, Locks};
 use super::passage::{Passage, Stepper, View};
 use super::ports::End;
@@ -70,13 +72,16 @@ pub(super) struct Paths<'a> {
     visits: Vec<Visit>,
     /// The latest visit to each point.
     latest: Vec<u32>,
+    /// Visits to the entries of functions, put off until all others are done.
+    waiting: VecDeque<Visit>,
     pub steps: u64,
 }
 
 impl<'a> Paths<'a> {
     pub fn new(skeleton: &'a Skeleton<'a>, concurrency: &'a Concurrency, stepper: Stepper<'a>) -> Self {
         let (views, latest) = (vec![None; skeleton.stops.len()], vec![NONE; skeleton.points.len()]);
-        Self { skeleton, concurrency, stepper, shortcuts: None, views, visits: Vec::new(), latest, steps: 0 }
+        let (visits, waiting) = Default::default();
+        Self { skeleton, concurrency, stepper, shortcuts: None, views, visits, latest, waiting, steps: 0 }
     }
 
     pub fn view(&mut self, stop: StopId) -> View {
@@ -155,8 +160,7 @@ impl<'a> Paths<'a> {
                 && (entry == End::Read || stop.operation.writes())
         };
         let mut index = 0;
-        while index < self.visits.len() {
-            let Visit { point, mut passage, mut locks, from, length, .. } = self.visits[index];
+        while let Some(Visit { point, mut passage, mut locks, from, length, .. }) = self.visit(index) {
             let visit = index as u32;
             index += 1;
             match skeleton.points[point as usize] {
@@ -191,7 +195,17 @@ impl<'a> Paths<'a> {
         self.steps += index as u64;
     }
 
+    /// The visit with this index, which may be the next that waits.
+    fn visit(&mut self, index: usize) -> Option<Visit> {
+        while index == self.visits.len() {
+            let next = self.waiting.pop_front()?;
+            self.add(next);
+        }
+        Some(self.visits[index])
+    }
+
     fn clear(&mut self) {
+        self.waiting.clear();
         for visit in self.visits.drain(..) {
             self.latest[visit.point as usize] = NONE;
         }
@@ -206,7 +220,14 @@ impl<'a> Paths<'a> {
                 self.add(Visit { point, length: visit.length + 1, ..visit });
             }
             Calls::None | Calls::Only(_) => {}
-            Calls::Any => self.spread(visit),
+            Calls::Any => match self.shortcuts {
+                // Crossing one function at a time keeps to the cache, where all at once would miss it at each step.
+                Some(shortcuts) => {
+                    let enter = |&(point, length)| Visit { point, length: visit.length + length, ..visit };
+                    self.waiting.extend(shortcuts.from(visit.point).iter().map(enter));
+                }
+                None => self.spread(visit),
+            },
         }
     }
 

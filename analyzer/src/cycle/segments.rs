@@ -178,10 +178,11 @@ fn keeping(
     }
 }
 
+/// Of two that are as weak as each other, the shorter stays.
 fn keep_weakest(segments: &mut Vec<Segment>, new: Segment) {
     let weaker = |a: &Segment, b: &Segment| a.strength & !b.strength == 0 && a.locks.0 & !b.locks.0 == 0;
     for known in segments.iter() {
-        if weaker(known, &new) {
+        if weaker(known, &new) && (known.length <= new.length || !weaker(&new, known)) {
             return;
         }
     }

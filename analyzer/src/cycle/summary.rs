@@ -183,7 +183,7 @@ mod language {
 }
 
 /// The summary of a stretch of a cycle.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Summary(u32);
 
 /// The summaries that have come up under one model, with their products.

@@ -1,17 +1,26 @@
 //! Looks for cycles of segments and connections that the summaries do not forbid.
 //!
 //! A critical cycle passes a thread or a cell once, and overlaps a lock's critical sections once. The
-//! search for such cycles is exponential at worst, so it is pruned by the polynomial one that drops
-//! these conditions. That one also takes over when the steps run out: it finds every critical cycle,
-//! and some that need not be broken.
+//! search for such cycles is exponential at worst, so it is pruned and led by the polynomial one that
+//! drops these conditions. That one also takes over when the steps run out: it finds every critical
+//! cycle, and some that need not be broken.
 
+mod ends;
 mod states;
 mod suffixes;
 
+use std::cell::OnceCell;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use self::ends::Ends;
+pub(super) use self::ends::keep_telling;
 use self::states::{Rivals, State};
+use self::suffixes::{Origins, Suffixes};
 use super::passage::{Rules, strength};
 use super::ports::{Connection, End, Link, Ports, Subject};
 use super::segments::Segment;
+use super::skeleton::Skeleton;
 use super::summary::{Summaries, Summary};
 use crate::target::Target;
 
@@ -36,6 +45,9 @@ pub(crate) struct Steps {
 /// A cycle: each segment, with the link to the next.
 pub(super) type Trace = Vec<(Segment, Link)>;
 
+/// Which path to extend first: the one that could close the shortest cycle, and then the nearest to closing.
+type Rank = (u32, u32);
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Goal {
     /// For each first segment, one cycle of two.
@@ -53,6 +65,9 @@ pub(super) struct Search<'a> {
     /// By entry, and by exit.
     from: &'a [Vec<Segment>],
     into: Vec<Vec<Segment>>,
+    origins: OnceCell<Vec<Vec<Origins>>>,
+    /// What the short cycles so far are about, where only a choice of them is wanted.
+    ends: Option<Ends<'a>>,
     /// Entries through which all cycles have been seen.
     done: Vec<bool>,
     pub steps: u64,
@@ -75,7 +90,21 @@ impl<'a> Search<'a> {
         from.iter().flatten().for_each(|segment| into[segment.exit as usize].push(*segment));
         let done = vec![false; from.len()];
         let steps = from.iter().map(|segments| segments.len() as u64).sum();
-        Self { ports, rules, summaries, from, into, done, steps, limit, relaxed: false, cut_off: false }
+        let (origins, ends) = Default::default();
+        Self {
+            ports,
+            rules,
+            summaries,
+            from,
+            into,
+            origins,
+            ends,
+            done,
+            steps,
+            limit,
+            relaxed: false,
+            cut_off: false,
+        }
     }
 
     /// Whether the steps ran out, so that cycles may have been missed.
@@ -85,8 +114,9 @@ impl<'a> Search<'a> {
 
     /// Unbroken cycles of two segments if there are any, and else longer ones, from the entry `resume` on,
     /// which is moved to where the search stopped. Empty only if there is none, or the search is spent.
-    pub fn unbroken(&mut self, resume: &mut u32) -> Vec<Trace> {
+    pub fn unbroken(&mut self, skeleton: &'a Skeleton<'a>, resume: &mut u32) -> Vec<Trace> {
         let (mut starts, mut found) = (self.starts(), Vec::new());
+        self.ends = Some(Ends::new(skeleton));
         for &start in &starts {
             self.explore(start, Goal::Short, usize::MAX, &mut found);
         }
@@ -177,31 +207,37 @@ impl<'a> Search<'a> {
         }
         let (ports, segments) = (self.ports, self.from);
         self.steps += segments.len() as u64;
-        let suffixes = if goal == Goal::Short { Vec::new() } else { self.suffixes(start) };
-        let first = State::at(start, if self.relaxed { 0 } else { ports.resources });
-        if goal != Goal::Short && !self.can_stay_allowed(&first, &suffixes) {
+        let suffixes = if goal == Goal::Short { Suffixes::default() } else { self.suffixes(start) };
+        if goal != Goal::Short && suffixes.hops_left(start, Summaries::EMPTY, self.summaries).is_none() {
             return true;
         }
         let closings = self.closings(start);
-        let limit = match goal {
-            Goal::Any if !self.relaxed => self.limit.total.min(self.steps + self.limit.round),
-            _ => self.limit.total,
-        };
-        let (mut states, mut kept) = (vec![first], vec![Rivals::default(); segments.len()]);
-        let mut index = 0;
-        while let Some(&State { entry, hops, .. }) = states.get(index) {
-            let last = matches!((goal, hops), (Goal::Short, 1)) || goal == Goal::Every(hops + 1);
-            let onward = if last && (goal == Goal::Short || self.cut_off) {
-                &[][..]
-            } else {
-                &segments[entry as usize]
-            };
+        let (before, mut limit) = (
+            self.steps,
+            match goal {
+                Goal::Any if !self.relaxed => self.limit.total.min(self.steps + self.limit.round),
+                _ => self.limit.total,
+            },
+        );
+        let mut states = vec![State::at(start, if self.relaxed { 0 } else { ports.resources })];
+
+        let mut kept = vec![Rivals::default(); segments.len()];
+        let mut open = BinaryHeap::from([Reverse((Rank::default(), 0))]);
+        while let Some(Reverse((_, index))) = open.pop() {
+            let State { entry, hops, .. } = states[index];
+            let last = goal == Goal::Every(hops + 1);
             if hops == MOST_HOPS {
                 self.steps = self.steps.max(self.limit.total + 1);
             }
-            for segment in onward {
+            for segment in if last && self.cut_off { &[][..] } else { &segments[entry as usize] } {
+                if goal == Goal::Short && self.ends.as_ref().is_some_and(|ends| ends.have_shorter(segment)) {
+                    continue;
+                }
+                let known = found.len();
                 for connection in &ports.exits[segment.exit as usize].connections {
-                    let Some(next) = self.extend(&states, index, segment, connection, goal, &suffixes) else {
+                    let Some((next, rank)) =
+                        self.extend(&states, index, segment, connection, goal, &suffixes)
+                    else {
                         continue;
                     };
                     self.cut_off |= last;
@@ -213,16 +249,24 @@ impl<'a> Search<'a> {
                     }
                     self.steps += STATE_STEPS;
                     kept[arrives].add(states.len(), &next);
+                    open.extend((goal != Goal::Short).then_some(Reverse((rank, states.len()))));
                     states.push(next);
                     if !matches!(goal, Goal::Every(length) if length != hops + 2) {
                         self.close(&states, &closings[arrives], goal, found);
                     }
                 }
+                if let Some(ends) = self.ends.as_mut().filter(|_| goal == Goal::Short && found.len() > known)
+                {
+                    ends.add(segment);
+                }
+                if goal == Goal::Any && found.len() > known {
+                    // Showing that there are no more cycles may take very long, so the rest get as many steps as the first.
+                    limit = limit.min(self.steps + (self.steps - before));
+                }
                 if found.len() >= wanted || self.steps > limit {
                     return false;
                 }
             }
-            index += 1;
         }
         true
     }
@@ -247,25 +291,28 @@ impl<'a> Search<'a> {
         goal: Goal,
         found: &mut Vec<Trace>,
     ) {
-        let (index, mut cycles) = (states.len() - 1, Vec::<Trace>::new());
-        for (segment, connection) in closings {
-            let summary = self.summary(&states[index], segment, connection);
+        let (state, mut closed) = (&states[states.len() - 1], Vec::new());
+        for &(segment, connection) in closings {
+            let summary = self.summary(state, &segment, &connection);
             if !self.summaries.forbids(summary)
                 && self
-                    .advance(&states[index], segment, connection, summary)
+                    .advance(state, &segment, &connection, summary)
                     .is_some_and(|cycle| cycle.segments >= 2)
             {
-                let steps = std::iter::successors(states[index].step, |step| states[step.0].step);
-                let mut trace: Trace = steps.map(|(_, segment, link)| (segment, link)).collect();
-                trace.reverse();
-                trace.push((*segment, connection.link));
-                self.steps += STATE_STEPS * trace.len() as u64;
-                cycles.push(trace);
+                closed.push((segment, connection.link));
             }
         }
-        match goal {
-            Goal::Every(_) => found.extend(cycles),
-            _ => found.extend(cycles.into_iter().min_by_key(length)),
+        if !matches!(goal, Goal::Every(_)) {
+            closed.sort_by_key(|(segment, _)| segment.length);
+            closed.truncate(1);
+        }
+        for last in closed {
+            let steps = std::iter::successors(state.step, |step| states[step.0].step);
+            let mut trace: Trace = steps.map(|(_, segment, link)| (segment, link)).collect();
+            trace.reverse();
+            trace.push(last);
+            self.steps += STATE_STEPS * trace.len() as u64;
+            found.push(trace);
         }
     }
 
@@ -276,8 +323,8 @@ impl<'a> Search<'a> {
         segment: &Segment,
         connection: &Connection,
         goal: Goal,
-        suffixes: &[Vec<Summary>],
-    ) -> Option<State> {
+        suffixes: &Suffixes,
+    ) -> Option<(State, Rank)> {
         let entry = connection.entry;
         let end = self.ports.entries[entry as usize].end;
         if self.done[entry as usize] || end.is_data() || (goal == Goal::Short && end.is_middle()) {
@@ -292,9 +339,12 @@ impl<'a> Search<'a> {
             }
         }
         let summary = self.summary(&states[index], segment, connection);
+        let left =
+            if goal == Goal::Short { 1 } else { suffixes.hops_left(entry, summary, self.summaries)? };
         let mut next = self.advance(&states[index], segment, connection, summary)?;
         next.step = Some((index, *segment, connection.link));
-        (goal == Goal::Short || self.can_stay_allowed(&next, suffixes)).then_some(next)
+        let rank = if goal == Goal::Any { (u32::from(next.hops) + left, left) } else { Rank::default() };
+        Some((next, rank))
     }
 
     fn is_new(&mut self, state: &State, states: &[State], rivals: &Rivals) -> bool {

@@ -6,12 +6,13 @@
 //!
 //! - [`passage`] reduces a path between two accesses to what orders it;
 //! - [`summary`] composes such steps, so that a finite value says whether a model forbids a cycle;
-//! - [`ports`] and [`segments`] build a graph of the steps, in which [`search`] looks for a cycle.
+//! - [`ports`], [`paths`] and [`segments`] build a graph of the steps, where [`search`] looks for a cycle.
 //!
 //! The summaries are a shortcut to the models' verdicts. Tests hold them against the checker on random
 //! cycles, and the checker confirms every cycle that is reported.
 
 mod concurrency;
+mod counters;
 mod description;
 mod family;
 mod harms;
@@ -30,6 +31,7 @@ mod witness;
 
 #[cfg(feature = "commands")]
 pub use concurrency::concurrent;
+pub(crate) use counters::counters;
 pub use description::{Count, Cycle, CycleAccess, Edge};
 pub use family::family;
 #[cfg(any(feature = "explore", feature = "litmus"))]
@@ -37,7 +39,7 @@ pub(crate) use family::of_cycle;
 pub use harms::Harm;
 pub(crate) use oracle::{Case, Cycles, Scope};
 pub(crate) use search::Steps;
-pub(crate) use skeleton::{Skeleton, counters};
+pub(crate) use skeleton::Skeleton;
 
 #[cfg(test)]
 pub(crate) mod sketch;

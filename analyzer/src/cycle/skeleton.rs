@@ -6,7 +6,7 @@
 use smallvec::SmallVec;
 
 use crate::event::{Fence, Ordering, Site};
-use crate::flow::{Access, AccessKind, LocationId, NodeId, Program, Step, Stored, ThreadId};
+use crate::flow::{Access, AccessKind, LocationId, NodeId, Program, Step, ThreadId};
 use crate::plan::{Catalog, Slot};
 use crate::remedy::Place;
 use crate::target::Operation;
@@ -217,26 +217,4 @@ pub(super) fn spawns(program: &Program) -> Vec<SmallVec<[NodeId; 1]>> {
         }
     }
     spawns
-}
-
-/// For each location, whether it is a counter: added to or reset, with no value that steers anything.
-pub(crate) fn counters(program: &Program) -> Vec<bool> {
-    let outermost = |location| program.covering(location).last().unwrap_or(location).0 as usize;
-    let mut counted = vec![false; program.locations.len()];
-    let mut other_uses = vec![Vec::new(); program.locations.len()];
-    for (_, access) in program.accesses().filter(|(_, access)| access.is_atomic()) {
-        let counts = matches!(access.stored, Stored::Added(_));
-        let resets = access.kind == AccessKind::Store && matches!(access.stored, Stored::Constant(_));
-        counted[access.location.0 as usize] |= counts;
-        let others = &mut other_uses[outermost(access.location)];
-        if (access.steers || (access.kind.writes() && !counts && !resets))
-            && !others.contains(&access.location)
-        {
-            others.push(access.location);
-        }
-    }
-    let is_counter = |(location, counted): (LocationId, bool)| {
-        counted && !other_uses[outermost(location)].iter().any(|&other| program.may_overlap(location, other))
-    };
-    (0..).map(LocationId).zip(counted).map(is_counter).collect()
 }

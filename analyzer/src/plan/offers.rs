@@ -1,6 +1,7 @@
 //! Which choices a slot offers, what they cost, and the remedies that a plan's choices amount to.
 
-use super::catalog::{BRANCH, BRANCH_AND_BARRIER, FENCES, Holder, ORDERINGS, Use, joined};
+use super::catalog::{Holder, Use};
+use super::choices::{BRANCH, BRANCH_AND_BARRIER, FENCES, ORDERINGS, joined};
 use super::{Catalog, Choice, Level, Plan, Slot};
 use crate::event::Fence;
 use crate::event::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};

@@ -42,7 +42,8 @@ pub(crate) trait Oracle {
         false
     }
 
-    /// Once it is spent, or a plan passes [`Budget::ceiling`]: choices that forbid cases wholesale, so that it can go on with the rest.
+    /// Once it is spent, or a plan passes [`Budget::ceiling`]: choices that forbid cases wholesale, so that
+    /// it can go on with the rest.
     fn retreat(&mut self, _catalog: &mut Catalog<'_>) -> Vec<Choice> {
         Vec::new()
     }

@@ -129,6 +129,12 @@ pub enum Kind {
     Fence(Fence),
 }
 
+impl Kind {
+    pub fn is_access(self) -> bool {
+        !matches!(self, Self::Fence(_))
+    }
+}
+
 /// Where an event or access comes from. Remedies name their place by these spans.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Site {

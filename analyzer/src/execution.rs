@@ -84,7 +84,7 @@ impl Execution {
     }
 
     pub fn accesses(&self) -> EventSet {
-        self.select(|event| !matches!(event.kind, Kind::Fence(_)))
+        self.select(|event| event.kind.is_access())
     }
 
     /// The accesses whose instruction has the given marks.
@@ -119,7 +119,7 @@ impl Execution {
 
     /// Pairs of accesses to one location, each access with itself included.
     pub fn same_location(&self) -> Relation {
-        self.equivalence(|event| (!matches!(event.kind, Kind::Fence(_))).then_some(event.location))
+        self.equivalence(|event| event.kind.is_access().then_some(event.location))
     }
 
     /// Pairs of events of one thread. `r - x.internal()` is the external part of `r`.

@@ -236,9 +236,8 @@ fn without_private_data(witness: Witness) -> Witness {
         atomic: bool,
     }
     let Witness { execution, places } = witness;
-    let is_access = |event: &Event| !matches!(event.kind, Kind::Fence(_));
     let mut usages = FxHashMap::<u32, Usage>::default();
-    for event in execution.events.iter().filter(|event| is_access(event) && event.thread.is_some()) {
+    for event in execution.events.iter().filter(|event| event.kind.is_access() && event.thread.is_some()) {
         let usage = usages.entry(event.location).or_default();
         usage.shared |= usage.thread.is_some() && usage.thread != event.thread;
         usage.thread = event.thread;
@@ -251,8 +250,8 @@ fn without_private_data(witness: Witness) -> Witness {
         let passed = passed.entry(event.thread).or_default();
         passed.extend(places.get(index).into_iter().flatten());
         let usage = usages.get(&event.location);
-        let keep =
-            !is_access(event) || usage.is_some_and(|usage| usage.atomic || (usage.shared && usage.written));
+        let keep = !event.kind.is_access()
+            || usage.is_some_and(|usage| usage.atomic || (usage.shared && usage.written));
         moved.push(keep.then_some(events.len()));
         if keep {
             events.push(*event);

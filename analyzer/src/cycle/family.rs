@@ -3,7 +3,7 @@
 use super::{CycleAccess, Edge};
 
 /// The order of threads in a family's canonical form.
-const SHAPES: [&str; 6] = ["W", "WW", "RR", "RW", "WR", "R"];
+pub(crate) const SHAPES: [&str; 6] = ["W", "WW", "RR", "RW", "WR", "R"];
 
 const NAMES: [(&str, &str); 23] = [
     ("WW+RR", "MP"),
@@ -33,7 +33,7 @@ const NAMES: [(&str, &str); 23] = [
 
 /// The name of a cycle's family, given each thread's first and last access on it (`W`, `WW`, `RR`,
 /// `RW`, `WR` or `R`) in the cycle's order, starting anywhere.
-pub fn family(threads: &[&str]) -> String {
+pub(crate) fn family(threads: &[&str]) -> String {
     let rank = |shape: &&str| SHAPES.iter().position(|known| known == shape).unwrap_or(SHAPES.len());
     let rotation = |start: usize| threads[start..].iter().chain(&threads[..start]);
     let first = (0..threads.len()).min_by(|&a, &b| rotation(a).map(rank).cmp(rotation(b).map(rank)));

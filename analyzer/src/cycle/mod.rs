@@ -33,9 +33,10 @@ mod witness;
 pub use concurrency::concurrent;
 pub(crate) use counters::counters;
 pub use description::{Count, Cycle, CycleAccess, Edge};
-pub use family::family;
 #[cfg(any(feature = "explore", feature = "litmus"))]
 pub(crate) use family::of_cycle;
+#[cfg(feature = "litmus")]
+pub(crate) use family::{SHAPES, family};
 pub use harms::Harm;
 pub(crate) use oracle::{Case, Cycles, Scope};
 pub(crate) use search::Steps;

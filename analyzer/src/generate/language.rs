@@ -100,13 +100,7 @@ fn rust_call(call: Call, cell: &str, ordering: Ordering) -> String {
 }
 
 fn c_call(call: Call, pointer: &str, ordering: Ordering) -> String {
-    let order = match ordering {
-        Ordering::Plain | Ordering::Relaxed => "memory_order_relaxed",
-        Ordering::Acquire => "memory_order_acquire",
-        Ordering::Release => "memory_order_release",
-        Ordering::AcqRel => "memory_order_acq_rel",
-        Ordering::SeqCst => "memory_order_seq_cst",
-    };
+    let order = format!("memory_order_{}", ordering.join(Ordering::Relaxed).name());
     match (call, ordering) {
         (Call::Load, Ordering::Plain) => format!("*{pointer}"),
         (Call::Store(value), Ordering::Plain) => format!("*{pointer} = {value}"),

@@ -6,11 +6,8 @@
 use super::arch::Arch;
 use super::edge::{Direction, Edge, Form, Link, Locations, Reach};
 use super::vocabulary::cannot_follow;
-use crate::cycle;
+use crate::cycle::{self, SHAPES};
 use crate::source::Error;
-
-/// The shapes of threads, in the order that picks the first thread of a test.
-const SHAPES: [&str; 6] = ["W", "WW", "RR", "RW", "WR", "R"];
 
 /// The families that have a name of their own when they touch one location.
 const COHERENCE_TESTS: [(&[&str], &str); 6] = [

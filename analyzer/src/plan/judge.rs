@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::{Catalog, Level, Plan, Run};
-use crate::event::{Event, Kind};
 use crate::execution::Execution;
 use crate::model::{self, Model};
 use crate::target::compiler;
@@ -21,13 +20,9 @@ pub(crate) enum Rule {
 impl Rule {
     /// The rule for two events that race.
     pub fn race(execution: &Execution, first: usize, second: usize) -> Self {
-        let rank = |event| execution.events[..event].iter().filter(|event| is_access(event)).count();
+        let rank = |event| execution.events[..event].iter().filter(|event| event.kind.is_access()).count();
         Self::Synchronise(rank(first), rank(second))
     }
-}
-
-fn is_access(event: &Event) -> bool {
-    !matches!(event.kind, Kind::Fence(_))
 }
 
 #[derive(Clone)]

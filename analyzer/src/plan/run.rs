@@ -99,9 +99,9 @@ impl Run {
     /// The accesses after a load and before its next run, which may depend on its value.
     fn in_reach(&self, load: usize) -> impl Iterator<Item = usize> {
         let x = &self.execution;
-        later(x, load).take_while(move |&event| self.slots[event].load != self.slots[load].load).filter(
-            move |&event| !matches!(x.events[event].kind, Kind::Fence(_)) && !x.rmw.contains(load, event),
-        )
+        later(x, load)
+            .take_while(move |&event| self.slots[event].load != self.slots[load].load)
+            .filter(move |&event| x.events[event].kind.is_access() && !x.rmw.contains(load, event))
     }
 
     /// The execution of the program with the plan applied.

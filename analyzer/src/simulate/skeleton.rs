@@ -30,8 +30,8 @@ pub(super) struct Skeleton {
 impl Skeleton {
     pub fn new(test: &Test, paths: &[&Path]) -> Self {
         let program = &test.program;
-        let is_access = |step: &&PathEvent| !matches!(step.event.kind, Kind::Fence(_));
-        let accesses = paths.iter().flat_map(|path| &path.events).filter(is_access);
+
+        let accesses = paths.iter().flat_map(|path| &path.events).filter(|step| step.event.kind.is_access());
         let mut accessed: Vec<u32> = accesses.map(|step| step.event.location).collect();
         accessed.sort_unstable();
         accessed.dedup();

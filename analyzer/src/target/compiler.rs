@@ -16,7 +16,7 @@ pub(crate) fn reordered(mut x: Execution) -> Option<Execution> {
     let with = |test: fn(Ordering) -> bool| (x.select(|event| test(ordering(event))) >> &update).range();
     let (acquires, releases) = (with(Ordering::acquires), with(Ordering::releases));
     let seq_cst = with(|ordering| ordering == Ordering::SeqCst);
-    let fences = x.select(|event| matches!(event.kind, Kind::Fence(_)));
+    let fences = x.select(|event| !event.kind.is_access());
     let (loads, stores) = ((&reads >> &update).range(), (&writes >> &update).range());
     let dependencies = ((&x.addr | &x.ctrl).domain() >> &update).range();
     let (acquire_fences, release_fences) = (&acquires & &fences, &releases & &fences);

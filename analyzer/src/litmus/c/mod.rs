@@ -205,6 +205,13 @@ impl Parser<'_, '_> {
         Ok(exits.breaks)
     }
 
+    /// Jumps back to `head`, and aims the loop's exits past that jump.
+    fn close_loop(&mut self, span: Span, head: usize, exits: impl Iterator<Item = usize>) {
+        let again = self.builder.branch(span, 1, false);
+        self.builder.aim(again, head);
+        exits.for_each(|branch| self.builder.aim_here(branch));
+    }
+
     fn loop_tested_first(&mut self) -> Result<(), Error> {
         let keyword = self.scanner.take();
         let is_for = keyword.text == "for";
@@ -227,9 +234,7 @@ impl Parser<'_, '_> {
             self.scanner.expect(")")?;
             std::mem::swap(self.scanner, step);
         }
-        let again = self.builder.branch(keyword.span, 1, false);
-        self.builder.aim(again, head);
-        breaks.into_iter().chain([exit]).for_each(|branch| self.builder.aim_here(branch));
+        self.close_loop(keyword.span, head, breaks.into_iter().chain([exit]));
         Ok(())
     }
 
@@ -254,9 +259,7 @@ impl Parser<'_, '_> {
         self.scanner.expect("while")?;
         self.scanner.expect("(")?;
         let exit = self.unless(")")?;
-        let again = self.builder.branch(keyword.span, 1, false);
-        self.builder.aim(again, head);
-        breaks.into_iter().chain([exit]).for_each(|branch| self.builder.aim_here(branch));
+        self.close_loop(keyword.span, head, breaks.into_iter().chain([exit]));
         Ok(())
     }
 }

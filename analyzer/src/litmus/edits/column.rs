@@ -76,9 +76,8 @@ impl<'a> Columns<'a> {
                     .architecture
                     .spell_fence(fence)
                     .ok_or_else(|| self.lacking(&format!("`{fence}`")))?;
-                let (Place::BeforeStatement(span) | Place::AfterStatement(span) | Place::AfterAccess(span)) =
-                    place;
-                let (thread, row, _) = self.find(span)?;
+
+                let (thread, row, _) = self.find(place.span())?;
                 let lines = &mut self.columns[thread].cells[row].lines;
                 if matches!(place, Place::BeforeStatement(_)) { &mut lines.before } else { &mut lines.after }
                     .push(text);

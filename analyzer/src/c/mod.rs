@@ -18,7 +18,6 @@ mod rewrite;
 mod run;
 mod spelling;
 mod types;
-mod unsettled;
 
 #[cfg(test)]
 mod tests;
@@ -113,15 +112,13 @@ impl Project {
 
     /// Adds a finding for each plain or `volatile` variable that threads race on, with remedies of no
     /// cost that make it atomic. Unless `strict`, it drops a library's other data races: C's types do
-    /// not say which objects callers may share. In a closed program that was not run, it names the races
-    /// that may remain.
+    /// not say which objects callers may share.
     pub fn report_races(&self, analysis: &mut Analysis, strict: bool) {
         let is_refuted =
             analysis.basis == Basis::WholeProgram && self.graph().has_races() && self.runs_without_race();
         if !is_refuted {
             self.graph().report_races(analysis, strict);
         }
-        unsettled::name_races(self.lower(), analysis);
     }
 
     /// A plan leaves only the SC executions, and there are few of those in a program that was planned whole.

@@ -218,6 +218,13 @@ pub fn takings<'p>(view: &View<'p>, id: NodeId, read: &'p Access) -> Vec<Taking<
                 return None;
             }
             _ if data.index_from.contains(&id) || data.pointer_from.contains(&id) => Reliance::Index,
+            // This read is a hint, where a later one of the same atomic picks the data.
+            _ if data.index_from.iter().any(|&later| {
+                later > id && view.atomic(later).is_some_and(|it| it.location == read.location)
+            }) =>
+            {
+                return None;
+            }
             // A compare-exchange that publishes a node succeeds in giving something, not in taking it.
             _ if read.compares
                 && matches!(read.stored, Stored::Fresh(_))

@@ -1,7 +1,7 @@
 //! Locks whose data belongs to the caller: one function takes the lock and returns, and another leaves it.
 //!
 //! An atomic is a lock where a tested update sets what another entry point's write takes back, and one of
-//! the two orders. Whatever the caller did before leaving must then reach whoever enters next.
+//! the two orders. So is one that a call waits on until it shows a ticket that the call has drawn. Whatever the caller did before leaving must then reach whoever enters next.
 
 use std::collections::BTreeMap;
 
@@ -29,6 +29,8 @@ struct Passage<'p> {
 #[derive(Default)]
 struct Word<'p> {
     entries: Vec<Passage<'p>>,
+    /// The entries that wait for their ticket.
+    turns: Vec<Passage<'p>>,
     exits: Vec<Passage<'p>>,
 }
 
@@ -84,8 +86,14 @@ pub fn harms(view: &View) -> Vec<Harm> {
             !matches!(entry.change.stored, Stored::Added(_)) && (exit.ordered || entry.ordered)
         };
         if !pairs.iter().any(shows_a_lock) {
-            continue;
+            pairs.clear();
         }
+        let turns = word.exits.iter().flat_map(|exit| word.turns.iter().map(move |turn| (exit, turn)));
+        pairs.extend(
+            turns.filter(|(exit, turn)| {
+                exit.change.stored == Stored::Added(1) && (exit.ordered || turn.ordered)
+            }),
+        );
         pairs.sort_by_key(|(exit, entry)| !exit.ordered && !entry.ordered);
         for (exit, entry) in pairs {
             let weak = [exit, entry].into_iter().filter(|passage| !passage.ordered);
@@ -117,6 +125,13 @@ fn words<'p>(view: &View<'p>) -> BTreeMap<LocationId, Word<'p>> {
             {
                 word.entries.extend(entries(view, id, write));
             }
+        }
+    }
+    for (id, read) in
+        view.atomics().filter(|(_, it)| it.kind == AccessKind::Load && !view.is_vague(it.location))
+    {
+        if let Some(turn) = turn(view, id, read) {
+            words.entry(view.family(read.location)).or_default().turns.push(turn);
         }
     }
     words
@@ -208,4 +223,23 @@ fn entries<'p>(view: &View<'p>, id: NodeId, update: &'p Access) -> Vec<Passage<'
         })
     };
     trail.visits().filter(|&(_, node, _)| view.returns_at(node)).filter_map(passage).collect()
+}
+
+/// The way to a return from a load that a loop compares with a ticket from another counter.
+fn turn<'p>(view: &View<'p>, id: NodeId, read: &'p Access) -> Option<Passage<'p>> {
+    let is_ticket = |node| {
+        view.atomic(node)
+            .is_some_and(|it| it.stored == Stored::Added(1) && !view.meet(it.location, read.location))
+    };
+    if view.program.node(id).loops == 0 || !view.compared_with(id).any(is_ticket) {
+        return None;
+    }
+    let trail = view.search(id, Direction::Forward, read.ordering.acquires(), |node, acquired| {
+        let is_idle =
+            view.atomic(node).is_none() && !matches!(view.step(node), Step::Lock { .. } | Step::Opaque(_));
+        is_idle.then(|| acquired || view.is_acquire_fence(node))
+    });
+    let (position, _, ordered) =
+        trail.visits().filter(|visit| view.returns_at(visit.1)).min_by_key(|visit| visit.2)?;
+    Some(Passage { change: read, site: read.site, path: trail.path_to(position), ordered })
 }

@@ -1,6 +1,6 @@
 //! Optimistic reads: data is read while it may change, and kept only if a counter has not moved. That
 //! needs a release fence between the writer's mark and its data, and an acquire fence between the
-//! reader's data and its second look.
+//! reader's data and its second look. The writer's last mark must release too, and the reader's first look acquire.
 
 use rustc_hash::FxHashSet;
 
@@ -16,6 +16,8 @@ struct Half<'p> {
     data: &'p Access,
     path: Vec<NodeId>,
     fenced: bool,
+    /// The way between the data and the counter's other access, and whether that orders them.
+    rest: Option<(Vec<NodeId>, bool)>,
 }
 
 pub fn harms(view: &View) -> Vec<Harm> {
@@ -44,16 +46,22 @@ pub fn harms(view: &View) -> Vec<Harm> {
     for (writer, reader) in
         writers.iter().flat_map(|writer| readers.iter().map(move |reader| (writer, reader)))
     {
-        if !(writer.fenced && reader.fenced)
-            && view.meet(writer.counter.location, reader.counter.location)
+        if !(view.meet(writer.counter.location, reader.counter.location)
             && view.meet(writer.data.location, reader.data.location)
-            && view.on_different_threads(ends(&writer.path).0, ends(&reader.path).0)
-            && reported.insert(
-                [writer, reader].map(|half| (!half.fenced).then_some((half.counter.site, half.data.site))),
-            )
+            && view.on_different_threads(ends(&writer.path).0, ends(&reader.path).0))
         {
-            harms
-                .push(Harm { lint: Lint::MessagePassing, paths: [writer.path.clone(), reader.path.clone()] });
+            continue;
+        }
+        let mut sides = [writer, reader].map(|half| (&half.path, half.fenced));
+        if let (true, Some(closing), Some(opening)) =
+            (writer.fenced && reader.fenced, &writer.rest, &reader.rest)
+        {
+            sides = [closing, opening].map(|(path, ordered)| (path, *ordered));
+        }
+        let sites = |path| <[_; 2]>::from(ends(path)).map(|end| view.program.access(end).map(|it| it.site));
+        let weak = sides.map(|(path, ordered)| (!ordered).then(|| sites(path)));
+        if weak != [None, None] && reported.insert(weak) {
+            harms.push(Harm { lint: Lint::MessagePassing, paths: sides.map(|side| side.0.clone()) });
         }
     }
     harms
@@ -82,11 +90,19 @@ fn validated_reads<'p>(view: &View<'p>, id: NodeId, counter: &'p Access) -> Vec<
         Step::Opaque(_) | Step::Lock { .. } => None,
         _ => Some(fenced || view.is_acquire_fence(node)),
     });
+    let acquires = view.atomic(first).is_some_and(|it| it.ordering.acquires());
+    let opening = view.search(first, Direction::Forward, acquires, |node, acquired| {
+        (node != id && node != first).then(|| acquired || view.is_acquire_fence(node))
+    });
     let half = |(position, node, fenced)| {
         let data = view.program.access(node).filter(|it| {
             it.kind == AccessKind::Load && it.location != counter.location && may_race_on_purpose(it)
         })?;
-        Some(Half { counter, data, path: trail.back_from(position).collect(), fenced })
+        let rest = opening
+            .visits()
+            .find(|visit| visit.1 == node)
+            .map(|(at, _, acquired)| (opening.path_to(at), acquired));
+        Some(Half { counter, data, path: trail.back_from(position).collect(), fenced, rest })
     };
     if trail.visits().any(|visit| visit.1 == first) {
         trail.visits().filter_map(half).collect()
@@ -113,16 +129,18 @@ fn marked_writes<'p>(view: &View<'p>, id: NodeId, counter: &'p Access) -> Vec<Ha
         Step::Opaque(_) => None,
         _ => Some(fenced || view.is_release_fence(node)),
     });
-    let is_closed = |node| {
-        view.search(node, Direction::Forward, (), |next, ()| (next != id).then_some(()))
-            .visits()
-            .any(|visit| visit.1 != id && writes_counter(visit.1))
+    let closing = |node| {
+        let after = view.search(node, Direction::Forward, false, |next, released| {
+            (next != id).then(|| released || view.is_release_fence(next))
+        });
+        let (at, mark, released) = after.visits().find(|visit| visit.1 != id && writes_counter(visit.1))?;
+        Some((after.path_to(at), released || view.atomic(mark)?.ordering.releases()))
     };
     let half = |(position, node, fenced)| {
         let data = view.program.access(node).filter(|it| {
             it.kind == AccessKind::Store && it.location != counter.location && !it.ordering.releases()
         })?;
-        is_closed(node).then(|| Half { counter, data, path: trail.path_to(position), fenced })
+        Some(Half { counter, data, rest: Some(closing(node)?), path: trail.path_to(position), fenced })
     };
     trail.visits().filter_map(half).collect()
 }

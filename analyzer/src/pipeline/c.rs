@@ -28,6 +28,7 @@ pub fn c(sources: &mut Sources, units: &[Unit], options: &Options) -> Result<Ana
     let portable = super::portable_plan(&analysis, program, &entries, options, language);
 
     project.report_races(&mut analysis, options.strict);
+    super::unsettled::name_races(program, &mut analysis);
     let edits = project.edits(sources, Plan { model, remedies: &analysis.remedies(), portable: &portable });
     super::attach(&mut analysis, edits);
     Ok(analysis)

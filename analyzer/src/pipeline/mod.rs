@@ -5,6 +5,7 @@ mod c;
 #[cfg(feature = "litmus")]
 mod litmus;
 mod rust;
+mod unsettled;
 
 #[cfg(feature = "c")]
 pub use c::c;

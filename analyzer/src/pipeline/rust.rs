@@ -33,6 +33,7 @@ pub fn rust(
     with_text(&rewriter, |text| super::refine(&mut analysis, &program, entries, options, text));
     #[cfg(feature = "litmus")]
     add_fragile(&mut analysis, &krate, &program, options);
+    super::unsettled::name_races(&program, &mut analysis);
     analysis.annotated.clone_from(&krate.annotated);
 
     let portable = portable_plan(&analysis, &program, entries, options, sources, &rewriter);

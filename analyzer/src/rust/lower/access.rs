@@ -10,7 +10,7 @@ use super::types::{
 };
 use super::value::{Shape, Value, add_reads};
 
-use crate::flow::AccessKind;
+use crate::flow::{AccessKind, NodeId};
 use crate::rust::tree::Name;
 use crate::rust::ty::Ty;
 use crate::source::Span;
@@ -68,7 +68,8 @@ impl<'k> Lowerer<'k, '_> {
             _ => None,
         };
         let Some(whole) = held else {
-            return Value::new(place.ty.clone(), Shape::From(Rc::new(place.clone())));
+            return Value::new(place.ty.clone(), Shape::From(Rc::new(place.clone())))
+                .with_reads(self.cached_in(place));
         };
         let part = place
             .path
@@ -99,9 +100,10 @@ impl<'k> Lowerer<'k, '_> {
     }
 
     pub fn write(&mut self, place: &Place<'k>, value: Value<'k>, span: Span) {
-        if place.mode == Mode::Raw {
+        if place.mode == Mode::Raw || self.shared.is_complete() && !matches!(place.root, Root::Local(_)) {
             self.graph.steer(&value.all_reads());
         }
+        self.note_cached(place, &value);
         self.touch_bytes(place, AccessKind::Store, span, false);
         if !matches!(place.root, Root::Local(_)) {
             self.leave_to_callers(&value, span);
@@ -119,6 +121,20 @@ impl<'k> Lowerer<'k, '_> {
             Root::Heap(allocation) if !place.in_cell() => allocation.overwritten.set(true),
             _ => {}
         }
+    }
+
+    /// A handle may keep a number that it read in a field of its own, and use it from there.
+    pub fn note_cached(&mut self, field: &Place<'k>, value: &Value<'k>) {
+        let is_own = field.mode == Mode::Exclusive
+            || field.mode == Mode::Shared && field.ty.external_name() == Some("Cell");
+        if is_own && matches!(field.root, Root::Object(_)) && !self.sees_all() && !is_pointer(&value.ty) {
+            self.cached.retain(|(other, _)| !other.same(field));
+            self.cached.extend((!value.reads.is_empty()).then(|| (field.clone(), value.reads.clone())));
+        }
+    }
+
+    pub fn cached_in(&self, field: &Place<'k>) -> &[NodeId] {
+        self.cached.iter().find(|(other, _)| other.same(field)).map_or(&[], |(_, reads)| reads)
     }
 
     pub fn overwrite(&mut self, slot: Slot, path: &[Projection], value: Value<'k>) {

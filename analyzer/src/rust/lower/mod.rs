@@ -48,7 +48,7 @@ use self::value::Value;
 use super::items::{AdtId, ConstantId, Crate, FunctionId};
 use super::tree::Name;
 use super::ty::Ty;
-use crate::flow::ThreadId;
+use crate::flow::{Reads, ThreadId};
 use crate::source::{FileId, Span};
 
 /// About how many expressions the lowering of a whole library evaluates.
@@ -139,6 +139,8 @@ struct Lowerer<'k, 's> {
     frame: usize,
     scopes: Vec<control::Scope>,
     targets: Vec<control::Target<'k>>,
+    /// The fields of handles that hold what these reads saw.
+    cached: Vec<(place::Place<'k>, Reads)>,
     /// The implied calls in progress.
     hooks: Vec<FunctionId>,
     /// The threads that each open `thread::scope` has spawned.
@@ -265,6 +267,7 @@ impl<'k, 's> Lowerer<'k, 's> {
             frame: 0,
             scopes: Vec::new(),
             targets: Vec::new(),
+            cached: Vec::new(),
             hooks: Vec::new(),
             thread_scopes: Vec::new(),
             adaptors: Vec::new(),

@@ -97,6 +97,7 @@ impl<'k> Lowerer<'k, '_> {
                 for (index, kind) in order.into_iter().zip([AccessKind::Load, AccessKind::Store]) {
                     let mut target = self.raw_target(&argument(index));
                     add_reads(&mut target.index_from, &argument(2).all_reads());
+                    self.graph.steer(&target.index_from);
                     self.touch_bytes(&target, kind, span, false);
                     if kind == AccessKind::Store {
                         self.lend(&target);
@@ -118,6 +119,7 @@ impl<'k> Lowerer<'k, '_> {
                 let mut target = self.raw_target(&first);
                 target.ty = Ty::Array(target.ty.into(), None);
                 add_reads(&mut target.index_from, &argument(1).all_reads());
+                self.graph.steer(&target.index_from);
                 self.sliced = true;
                 match name.starts_with("slice") {
                     true => Value::pointer(Ty::pointer(true, target.ty.clone()), target),
@@ -354,8 +356,13 @@ impl<'k> Lowerer<'k, '_> {
                 }
                 self.graph.steer(&first.all_reads());
                 let held = Some(self.peek(place)).filter(Value::holds_code);
-                held.unwrap_or_else(|| Value::of(Shape::From(Rc::new(place.clone()))))
-                    .with_ty(place.ty.argument(0))
+                let held = held.unwrap_or_else(|| {
+                    Value::of(Shape::From(Rc::new(place.clone()))).with_reads(self.cached_in(place))
+                });
+                if call.name != "get" {
+                    self.note_cached(place, &first);
+                }
+                held.with_ty(place.ty.argument(0))
             }
             ("UnsafeCell" | "Cell" | "Atomic" | "Mutex" | "RwLock", "get_mut" | "into_inner") => {
                 let ty = if place.ty.external_name() == Some("AtomicPtr") {

@@ -4,10 +4,14 @@
 //! by branch and bound, with a feasible solution of the dual as the lower bound. When the steps run
 //! out, the result still meets every clause and has no spare element.
 
+mod branching;
+
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashMap;
+
+use self::branching::{Clauses, Search};
 
 pub(super) struct Cover {
     prices: Vec<u64>,
@@ -72,7 +76,7 @@ impl Cover {
     fn parts(&self) -> Vec<Vec<u32>> {
         let mut leaders: Vec<usize> = (0..self.prices.len()).collect();
         for clause in &self.clauses {
-            unite(&mut leaders, clause.iter().map(|&element| element as usize));
+            unite(&mut leaders, clause);
         }
         let mut parts = vec![Vec::new(); self.prices.len()];
         for (index, clause) in (0..).zip(&self.clauses) {
@@ -83,9 +87,13 @@ impl Cover {
     }
 }
 
-fn unite(leaders: &mut [usize], mut elements: impl Iterator<Item = usize>) {
-    let Some(first) = elements.next().map(|first| leader(leaders, first)) else { return };
-    elements.for_each(|element| leaders[leader(leaders, element)] = first);
+fn unite(leaders: &mut [usize], clause: &[u32]) {
+    let Some(first) = clause.first().map(|&first| leader(leaders, first as usize)) else { return };
+    for &element in &clause[1..] {
+        if leaders[element as usize] != first {
+            leaders[leader(leaders, element as usize)] = first;
+        }
+    }
 }
 
 fn leader(leaders: &mut [usize], mut element: usize) -> usize {
@@ -194,11 +202,11 @@ impl Part {
         if self.cost(&greedy) < self.cost(best) {
             *best = greedy;
         }
-        let kept = |clause: &Vec<usize>| clause.iter().copied().filter(|&element| allowed[element]).collect();
-        let clauses: Vec<Vec<usize>> = self.clauses.iter().map(kept).collect();
-        let (residual, leaders) = (self.prices.clone(), vec![0; self.prices.len()]);
-        let mut search = Search { prices: &self.prices, steps_left, residual, leaders };
-        if let Some((_, elements)) = search.below(clauses, self.cost(best)) {
+        let mut clauses = Clauses::default();
+        for clause in &self.clauses {
+            clauses.push(clause.iter().filter(|&&element| allowed[element]).map(|&element| element as u32));
+        }
+        if let Some((_, elements)) = Search::new(&self.prices, steps_left).below(clauses, self.cost(best)) {
             *best = elements;
         }
         *steps_left > 0
@@ -208,91 +216,6 @@ impl Part {
 fn is_subset(small: &[usize], large: &[usize]) -> bool {
     let mut rest = large.iter();
     small.len() <= large.len() && small.iter().all(|wanted| rest.any(|found| found == wanted))
-}
-
-struct Search<'a> {
-    prices: &'a [u64],
-    steps_left: &'a mut u64,
-    /// What is left of each price after the latest lower bound.
-    residual: Vec<u64>,
-    /// Room for telling parts apart.
-    leaders: Vec<usize>,
-}
-
-impl Search<'_> {
-    /// The cheapest solution that costs less than `limit`, with its cost.
-    fn below(&mut self, mut clauses: Vec<Vec<usize>>, mut limit: u64) -> Option<(u64, Vec<usize>)> {
-        if clauses.is_empty() {
-            return (limit > 0).then(|| (0, Vec::new()));
-        }
-        let mut best = None;
-        while *self.steps_left > 0 {
-            let Some(slack) = limit.checked_sub(self.lower_bound(&mut clauses)?.saturating_add(1)) else {
-                break;
-            };
-            // An element whose residual price exceeds the slack is in no better solution.
-            clauses.iter_mut().for_each(|clause| clause.retain(|&element| self.residual[element] <= slack));
-            let shortest = clauses.iter().min_by_key(|clause| clause.len())?;
-            let Some(&element) = shortest.iter().min_by_key(|&&element| self.residual[element]) else {
-                break;
-            };
-            let rest = clauses.iter().filter(|clause| !clause.contains(&element)).cloned().collect();
-            let price = self.prices[element];
-            if let Some((cost, mut elements)) = self.below_in_parts(rest, limit.saturating_sub(price)) {
-                elements.push(element);
-                limit = cost + price;
-                best = Some((limit, elements));
-            }
-            clauses.iter_mut().for_each(|clause| clause.retain(|&other| other != element));
-            if clauses.iter().any(Vec::is_empty) {
-                break;
-            }
-        }
-        best
-    }
-
-    /// The same, for clauses that a choice may have split into independent parts.
-    fn below_in_parts(&mut self, clauses: Vec<Vec<usize>>, limit: u64) -> Option<(u64, Vec<usize>)> {
-        let leaders = &mut self.leaders;
-        clauses.iter().flatten().for_each(|&element| leaders[element] = element);
-        clauses.iter().for_each(|clause| unite(leaders, clause.iter().copied()));
-        let mut parts = std::collections::BTreeMap::<usize, Vec<Vec<usize>>>::new();
-        for clause in clauses {
-            parts.entry(leader(leaders, clause[0])).or_default().push(clause);
-        }
-        let mut parts: Vec<_> = parts.into_values().collect();
-        if parts.len() <= 1 {
-            return self.below(parts.pop().unwrap_or_default(), limit);
-        }
-        parts.sort_by_key(Vec::len);
-        let bounds = parts.iter_mut().map(|part| self.lower_bound(part)).collect::<Option<Vec<u64>>>()?;
-        let mut total = bounds.iter().fold(0_u64, |sum, &bound| sum.saturating_add(bound));
-        let mut elements = Vec::new();
-        for (part, bound) in parts.into_iter().zip(bounds) {
-            let (cost, found) = self.below(part, limit.checked_sub(total - bound)?)?;
-            total += cost - bound;
-            elements.extend(found);
-        }
-        Some((total, elements))
-    }
-
-    /// Charges each clause, shortest first, the least residual price among its elements.
-    fn lower_bound(&mut self, clauses: &mut [Vec<usize>]) -> Option<u64> {
-        clauses.sort_by_key(Vec::len);
-        let mut steps = 1;
-        for &element in clauses.iter().flatten() {
-            self.residual[element] = self.prices[element];
-            steps += 1;
-        }
-        *self.steps_left = self.steps_left.saturating_sub(steps);
-        let mut bound = 0_u64;
-        for clause in clauses {
-            let charge = clause.iter().map(|&element| self.residual[element]).min()?;
-            clause.iter().for_each(|&element| self.residual[element] -= charge);
-            bound = bound.saturating_add(charge);
-        }
-        Some(bound)
-    }
 }
 
 #[cfg(test)]

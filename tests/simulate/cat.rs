@@ -82,6 +82,18 @@ fn a_refusal_counts_no_more_executions_than_there_are() {
         largest = largest.max(least);
     }
     assert!(largest > 5);
+    // No location has more than two orders here, but each may take either.
+    let threads: String = (0..40)
+        .map(|own| {
+            format!(
+                "P{own}(int *x{own}, int *x{next}) {{ *x{own} = 1; int r = *x{next}; }}\n",
+                next = own + 1
+            )
+        })
+        .collect();
+    let refusal =
+        simulate::simulate(&parsed(&format!("C chain\n{{}}\n{threads}")).1, &model::SC, &Limits::default());
+    assert!(refusal.unwrap_err().message.ends_with(&format!("at least {}", 1_u64 << 39)));
 }
 
 /// Whether the search runs well past the point from which it prunes harder.

@@ -1,44 +1,68 @@
 //! A number of candidates that a search cannot stay below, so that a hopeless one need not start.
 //!
-//! Every SC execution is a candidate. Take the accesses to one location that the threads make on all
-//! their paths. Each way to interleave the writes, and one thread's reads among them, is another one.
+//! Every SC execution is a candidate. Take the accesses that the threads make on all their paths: two
+//! interleavings of them give different executions if they order some conflicting pair differently.
 
 use rustc_hash::FxHashMap;
 
 use crate::event::Kind;
 use crate::simulate::paths::{PathEvent, ThreadPaths};
 
+/// An update counts as its write alone.
+#[derive(Clone, Copy)]
+struct Access {
+    location: u32,
+    writes: bool,
+}
+
 /// The least number of candidates, and of events in each.
 pub(super) fn least_candidates(threads: &[ThreadPaths]) -> (u64, usize) {
-    let (mut accesses, mut events) = (FxHashMap::<u32, Vec<Counts>>::default(), 0);
-    for (thread, paths) in threads.iter().enumerate() {
-        for step in common_start(paths) {
-            events += 1;
-            let of_location = accesses.entry(step.event.location);
-            let counts = &mut of_location.or_insert_with(|| vec![Counts::default(); threads.len()])[thread];
-            match step.event.kind {
-                Kind::Read => counts.reads += 1,
-                Kind::Write => counts.writes += 1,
-                Kind::Fence(_) => {}
-            }
-            // An update interleaves as its write alone.
-            counts.reads -= u64::from(step.read_half.is_some());
+    let starts: Vec<&[PathEvent]> = threads.iter().map(common_start).collect();
+    let threads: Vec<Vec<Access>> = starts.iter().copied().map(accesses).collect();
+    // Each thread's reads and writes.
+    let mut locations = FxHashMap::<u32, Vec<[u64; 2]>>::default();
+    for (thread, accesses) in threads.iter().enumerate() {
+        for access in accesses {
+            let counts = locations.entry(access.location).or_insert_with(|| vec![[0; 2]; threads.len()]);
+            counts[thread][usize::from(access.writes)] += 1;
         }
     }
-    let with_reader = |counts: &[Counts], reader: usize| {
-        let length =
-            |(thread, own): (usize, &Counts)| own.writes + if thread == reader { own.reads } else { 0 };
+    // All writes to a location conflict with each other, and with one thread's reads of it.
+    let with_reader = |counts: &[[u64; 2]], reader: usize| {
+        let length = |(thread, &[reads, writes]): (usize, &[u64; 2])| {
+            writes + if thread == reader { reads } else { 0 }
+        };
         interleavings(counts.iter().enumerate().map(length))
     };
     let bounds =
-        accesses.values().flat_map(|counts| (0..counts.len()).map(|reader| with_reader(counts, reader)));
-    (bounds.max().unwrap_or(1), events)
+        locations.values().flat_map(|counts| (0..counts.len()).map(|reader| with_reader(counts, reader)));
+    let least = bounds.fold(2_u64.saturating_pow(swaps(&threads)), u64::max);
+    (least, locations.len() + starts.iter().map(|start| start.len()).sum::<usize>())
 }
 
-#[derive(Clone, Copy, Default)]
-struct Counts {
-    reads: u64,
-    writes: u64,
+fn accesses(events: &[PathEvent]) -> Vec<Access> {
+    let is_half = |index| events.iter().any(|step| step.read_half == Some(index));
+    let whole =
+        events.iter().enumerate().filter(|&(index, step)| step.event.kind.is_access() && !is_half(index));
+    whole
+        .map(|(_, step)| Access { location: step.event.location, writes: step.event.kind == Kind::Write })
+        .collect()
+}
+
+/// In one interleaving, how many pairs of neighbours conflict. Each may swap, whatever the others do.
+fn swaps(threads: &[Vec<Access>]) -> u32 {
+    let (mut rest, mut swaps) = (Vec::from_iter(threads.iter().map(Vec::as_slice)), 0);
+    loop {
+        rest.retain(|accesses| !accesses.is_empty());
+        let conflict = |&(a, b): &(usize, usize)| {
+            rest[a][0].location == rest[b][0].location && (rest[a][0].writes || rest[b][0].writes)
+        };
+        match (0..rest.len()).flat_map(|b| (0..b).map(move |a| (a, b))).find(conflict) {
+            Some((a, b)) => (rest[a], rest[b], swaps) = (&rest[a][1..], &rest[b][1..], swaps + 1),
+            None if rest.is_empty() => return swaps,
+            None => rest[0] = &rest[0][1..],
+        }
+    }
 }
 
 /// The events with which all of a thread's paths start.

@@ -21,7 +21,9 @@ mod written;
 #[cfg(all(test, feature = "commands"))]
 mod tests;
 
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
+
+use rustc_hash::FxHashMap;
 
 #[cfg(feature = "commands")]
 pub use tidy::tidy;
@@ -53,7 +55,12 @@ pub struct Rewriter<'a> {
     style: Style,
     files: Vec<OnceLock<Option<Vec<Token<'a>>>>>,
     project: OnceLock<Project>,
+    /// Which accesses can take part in a dependency. Finding out reads the whole file.
+    calls: Mutex<FxHashMap<Span, Dependable>>,
 }
+
+/// Whether an access can be a dependency's end, and if so whether it can be its start.
+type Dependable = Result<Result<(), String>, String>;
 
 /// A span, with the code around it.
 struct Located<'t> {
@@ -109,6 +116,7 @@ impl<'a> Rewriter<'a> {
             style: Style::Source,
             files: sources.files().map(|_| OnceLock::new()).collect(),
             project: OnceLock::new(),
+            calls: Mutex::default(),
         }
     }
 
@@ -139,18 +147,22 @@ impl<'a> Rewriter<'a> {
             Remedy::Control { load, barrier } => {
                 branch(self.target, barrier).ok_or(NO_SPELLING)?;
                 self.allows_asm(load.file)?;
-                self.locate(load)?.call()?.yields_register()
+                self.dependable(load)?
             }
             Remedy::Address { load, to } => {
                 self.can_express(&Remedy::Control { load, barrier: false })?;
                 if load.file != to.file {
                     return Err("the two accesses are in different files".into());
                 }
-                let to = self.locate(to)?;
-                dominated_block(&self.locate(load)?.position, &to.position)?;
-                to.call().map(drop)
+                dominated_block(&self.locate(load)?.position, &self.locate(to)?.position)?;
+                self.dependable(to).map(drop)
             }
         }
+    }
+
+    fn dependable(&self, access: Span) -> Dependable {
+        let mut calls = self.calls.lock().expect("no check panics");
+        calls.entry(access).or_insert_with(|| Ok(self.locate(access)?.call()?.yields_register())).clone()
     }
 
     /// The ordering or `fence` as which a remedy is written, unless it needs `asm!`.

@@ -99,6 +99,14 @@ fn updates_depend_on_the_target_and_continue_a_release_sequence() {
 }
 
 #[test]
+fn an_update_may_read_its_own_threads_store() {
+    for target in [C11, Power, Aarch64] {
+        assert_eq!(cost("Uy.acq Wx | Rx Uy.rel", target), 0, "{target:?}");
+        assert!(cost("Wy Uy.acq Wx | Rx Uy.rel", target) > 0, "{target:?}");
+    }
+}
+
+#[test]
 fn what_the_processor_already_orders_gets_only_a_compiler_barrier() {
     // The `sync` of the load, and the `dmb` of the store on the way, are there already.
     for (text, target) in [("Wx Ry.sc | Wy F.sc Rx", Power), ("Wx Wz.rel Ry | Wy F.sc Rx", Armv7)] {

@@ -9,6 +9,7 @@ use super::shortcuts::Shortcuts;
 use super::skeleton::{Point, PointId, Skeleton, Stop, StopId};
 use crate::flow::ThreadId;
 use crate::source::Span;
+use crate::target::Operation;
 
 /// A path, on arriving at its last point.
 #[derive(Clone, Copy)]
@@ -157,7 +158,12 @@ impl<'a> Paths<'a> {
         let takes_over = |stop: &Stop| {
             limits.coherent
                 && first.is_some_and(|first| skeleton.coincide(first, stop))
-                && (entry == End::Read || stop.operation.writes())
+                && match (entry, stop.operation) {
+                    (End::Read, _) | (_, Operation::Store) => true,
+                    // An update that reads its thread's own store acquires nothing from the write before that.
+                    (_, Operation::Update) => entry != End::Write,
+                    (_, Operation::Load) => false,
+                }
         };
         let mut index = 0;
         while let Some(Visit { point, mut passage, mut locks, from, length, .. }) = self.visit(index) {

@@ -247,3 +247,28 @@ fn a_changed_price_changes_the_plan() {
     let scratch = Scratch::with(&[("a.rs", HANDOVER)]);
     scratch.memfence(["fix", "--diff", "--cost", "store-release=50", "a.rs"]).exits(0).says("fence(");
 }
+
+#[test]
+fn one_run_also_fixes_what_its_first_edits_uncover() {
+    // The explorer stops at the first read of the empty slot, so the slot's reuse shows only once that is mended.
+    let source = "use std::sync::atomic::{AtomicU32, Ordering::*};
+        static FULL: AtomicU32 = AtomicU32::new(0);
+        static EMPTIED: AtomicU32 = AtomicU32::new(0);
+        static mut SLOT: Option<u32> = None;
+        fn main() {
+            let producer = std::thread::spawn(|| for round in 0..2 {
+                while EMPTIED.load(Relaxed) != round {}
+                unsafe { SLOT = Some(round) };
+                FULL.store(round + 1, Relaxed);
+            });
+            for round in 0..2 {
+                while FULL.load(Relaxed) == round {}
+                assert_eq!(unsafe { SLOT }, Some(round));
+                EMPTIED.store(round + 1, Relaxed);
+            }
+            producer.join().unwrap();
+        }";
+    let scratch = Scratch::with(&[("main.rs", source)]);
+    scratch.memfence(["fix", "main.rs"]).exits(0);
+    scratch.memfence(["verify", "main.rs"]).exits(0);
+}

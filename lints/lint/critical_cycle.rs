@@ -20,7 +20,8 @@ fn headline(story: &Story) -> Option<String> {
         ));
     }
     let [(one, _), (other, _)] = story.conflicts_of([Edge::Co, Edge::Co])?;
-    let places = [story.location(one), story.location(other)].join(" and ");
+    let (one, other) = (story.location(one), story.location(other));
+    let places = if one == other { format!("two instances of {one}") } else { format!("{one} and {other}") };
     Some(format!("{places} can both end with the value that a thread wrote first"))
 }
 

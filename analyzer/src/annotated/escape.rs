@@ -13,7 +13,7 @@ use syn::{Expr, Token};
 
 use super::operations::is_atomic_method;
 use super::ownership::{Function, Module, Objections, at, words};
-use super::std_names::{CONSUMING, EAGER, LENDING, STD_MACROS};
+use super::std_names::{CONSUMING, EAGER, HOLDING, LENDING, STD_MACROS};
 
 #[derive(Default)]
 pub(super) struct Uses {
@@ -120,6 +120,7 @@ impl<'m> Tracer<'m> {
                 let name = call.method.to_string();
                 self.lenders.contains(name.as_str())
                     || LENDING.contains(&name.as_str()) && (self.refers(&call.receiver) || any(&call.args))
+                    || HOLDING.contains(&name.as_str()) && self.refers(&call.receiver)
                     || name == "map" && any(&call.args)
             }
             _ => false,
@@ -373,7 +374,8 @@ impl<'ast> Visit<'ast> for Tracer<'_> {
             self.enter(&name, &arguments);
         } else if ![CONSUMING, LENDING, &["map", "fmt", "field"]].iter().any(|known| known.contains(&&*name))
         {
-            arguments.iter().for_each(|argument| self.loses(argument, &format!("into `{name}`")));
+            let lost = &arguments[usize::from(HOLDING.contains(&&*name))..];
+            lost.iter().for_each(|argument| self.loses(argument, &format!("into `{name}`")));
         }
         self.visit_expr(&call.receiver);
         self.visit_arguments(&name, &call.args, lent);

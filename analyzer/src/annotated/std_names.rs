@@ -40,6 +40,36 @@ pub(super) const LENDING: &[&str] = &[
     "unwrap",
     "zip",
 ];
+/// Those of containers, whose result may refer to their receiver and which may keep their arguments.
+pub(super) const HOLDING: &[&str] = &[
+    "capacity",
+    "chunks",
+    "clear",
+    "contains_key",
+    "entry",
+    "extend",
+    "get_or_init",
+    "insert",
+    "keys",
+    "lock",
+    "or_default",
+    "or_insert",
+    "or_insert_with",
+    "partition_point",
+    "pop",
+    "push",
+    "read",
+    "remove",
+    "reserve",
+    "resize",
+    "resize_with",
+    "retain",
+    "shrink_to_fit",
+    "truncate",
+    "values",
+    "windows",
+    "write",
+];
 /// Those that have finished with a closure when they return, or run it on a thread that is analysed.
 pub(super) const EAGER: &[&str] = &[
     "all",

@@ -119,3 +119,14 @@ fn predicates_are_listed_once() {
     let text = r#"mod m { #![cfg(a)] #[cfg(feature = "x")] fn f() { cfg!(any(b, c),); cfg!(a); } }"#;
     assert_eq!(predicates(text), ["a", "any(b, c)", r#"feature = "x""#]);
 }
+
+#[test]
+fn a_container_of_atomics_may_use_std_s_methods_but_not_be_given_one() {
+    let counters = "pub struct C { all: Vec<AtomicU32> }
+        impl C { pub fn grow(&mut self) { self.all.push(AtomicU32::new(0)); self.all.shrink_to_fit(); }
+                 pub fn get(&self, i: usize) -> u32 { self.all[i].load(Relaxed) } }";
+    assert_eq!(cost("", counters, Target::X86), 0);
+    let build = Build { target: Target::X86, loom: false, holds: &|_| false };
+    let leak = format!("mod m {{ {HEADER} pub fn f() {{ super::list().push(&X); }} }}");
+    assert!(plan(&leak, &syn::parse_str("").unwrap(), build).unwrap_err()[0].message.contains("escapes"));
+}

@@ -189,6 +189,8 @@ pub struct Access {
     pub steers: bool,
     /// A volatile access, by which the author marks a race as intended.
     pub volatile: bool,
+    /// Whether it is a plain access to an object that its own thread allocated. Two threads' such accesses never meet.
+    pub on_own_allocation: bool,
 }
 
 impl Access {
@@ -205,6 +207,7 @@ impl Access {
             index_from: Reads::new(),
             steers: false,
             volatile: false,
+            on_own_allocation: false,
         }
     }
 

@@ -22,10 +22,17 @@ pub fn harms(view: &View) -> Vec<Harm> {
     let channels = channels(view);
     let mut decided = FxHashMap::default();
     let mut pairs: Vec<(&Giving, &Taking)> = Vec::new();
-    for channel in channels.values() {
+    for (&family, channel) in &channels {
+        let related: Vec<_> = channels
+            .iter()
+            .filter(|(other, _)| **other == family || view.meet_vaguely(**other, family))
+            .collect();
         for taking in &channel.takings {
-            let mut partners =
-                channel.givings.iter().filter(|giving| belong_together(view, giving, taking)).peekable();
+            let mut partners = related
+                .iter()
+                .flat_map(|(_, it)| &it.givings)
+                .filter(|giving| belong_together(view, giving, taking))
+                .peekable();
             let (read, data) = ends(&taking.path);
             let mut relies = || {
                 taking.reliance != Reliance::Branch
@@ -139,7 +146,9 @@ fn belong_together(view: &View, giving: &Giving, taking: &Taking) -> bool {
         && [write, read].iter().all(|&it| view.contract(it).is_destructor);
     conflict
         && (taking.data.volatile || !giving.data.volatile)
-        && view.meet(giving.write.location, taking.read.location)
+        && !(giving.data.on_own_allocation && taking.data.on_own_allocation)
+        && (view.meet(giving.write.location, taking.read.location)
+            || view.meet_vaguely(giving.write.location, taking.read.location))
         && taking.tests.admit(giving.write)
         && (taking.reliance != Reliance::Pointer || giving.write.stored != Stored::Constant(0))
         && (ends_a_shared_life || view.on_different_threads(write, read))

@@ -58,11 +58,44 @@ pub fn races_in(view: &View) -> Vec<Harm> {
                 && !may_order(&b.1, &a.1)
                 && view.on_different_threads(a.0, b.0)
                 && concurrent(a.0, b.0)
+                && surely_overlap(view, a.0, b.0)
         })?;
         Some(Harm { lint: Lint::DataRace, paths: [vec![first.0], vec![second.0]] })
     };
     let mut reported = FxHashSet::default();
     groups.filter_map(race).filter(|harm| reported.insert(harm.paths.clone())).collect()
+}
+
+/// Whether no join can come between the threads of two accesses.
+fn surely_overlap(view: &View, a: NodeId, b: NodeId) -> bool {
+    let program = view.program;
+    let nodes = || (0..program.nodes.len() as u32).map(NodeId);
+    let spawns = |node, thread| matches!(view.step(node), Step::Spawn(it) if *it == thread);
+    let joins = |node, thread| {
+        matches!(view.step(node), Step::Join(it) if *it == thread) || program.blocking.contains(&node)
+    };
+    let may_join = |node, thread| match view.step(node) {
+        Step::Join(other) if *other != thread => {
+            nodes().any(|it| program.node(it).thread == *other && joins(it, thread))
+        }
+        _ => joins(node, thread),
+    };
+    let may_follow_end = |access, thread| {
+        let before =
+            view.search(access, Direction::Backward, (), |node, ()| (!spawns(node, thread)).then_some(()));
+        nodes().any(|node| spawns(node, thread)) && before.visits().any(|visit| may_join(visit.1, thread))
+    };
+    let (ours, theirs) = (program.node(a).thread, program.node(b).thread);
+    let starts_beside_a_copy = |spawn| {
+        let before =
+            view.search(spawn, Direction::Backward, (), |node, ()| (!may_join(node, ours)).then_some(()));
+        program.thread(program.node(spawn).thread).many || before.visits().any(|visit| spawns(visit.1, ours))
+    };
+    program.open
+        || match ours == theirs {
+            true => nodes().filter(|&node| spawns(node, ours)).any(starts_beside_a_copy),
+            false => !may_follow_end(a, theirs) && !may_follow_end(b, ours),
+        }
 }
 
 /// Whether anything after an access could release it, and anything before it could acquire.

@@ -52,16 +52,19 @@ pub fn harms(view: &View) -> Vec<Harm> {
         {
             continue;
         }
-        let mut sides = [writer, reader].map(|half| (&half.path, half.fenced));
-        if let (true, Some(closing), Some(opening)) =
-            (writer.fenced && reader.fenced, &writer.rest, &reader.rest)
-        {
-            sides = [closing, opening].map(|(path, ordered)| (path, *ordered));
-        }
-        let sites = |path| <[_; 2]>::from(ends(path)).map(|end| view.program.access(end).map(|it| it.site));
-        let weak = sides.map(|(path, ordered)| (!ordered).then(|| sites(path)));
-        if weak != [None, None] && reported.insert(weak) {
-            harms.push(Harm { lint: Lint::MessagePassing, paths: sides.map(|side| side.0.clone()) });
+        let first = [writer, reader].map(|half| (&half.path, half.fenced));
+        let second = writer
+            .rest
+            .as_ref()
+            .zip(reader.rest.as_ref())
+            .map(|rest| <[_; 2]>::from(rest).map(|(path, ordered)| (path, *ordered)));
+        for sides in [first].into_iter().chain(second) {
+            let sites =
+                |path| <[_; 2]>::from(ends(path)).map(|end| view.program.access(end).map(|it| it.site));
+            let weak = sides.map(|(path, ordered)| (!ordered).then(|| sites(path)));
+            if weak != [None, None] && reported.insert(weak) {
+                harms.push(Harm { lint: Lint::MessagePassing, paths: sides.map(|side| side.0.clone()) });
+            }
         }
     }
     harms

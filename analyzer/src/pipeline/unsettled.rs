@@ -34,7 +34,9 @@ pub fn name_races(program: &Program, analysis: &mut Analysis) {
         let covering = || program.covering(location).filter_map(|outer| by_location.get(&outer)).flatten();
         let pairs = accesses.iter().flat_map(|own| covering().map(move |other| (own, other)));
         let conflicts = pairs.filter(|((_, a), (_, b))| {
-            (a.kind.writes() || b.kind.writes()) && !(a.is_atomic() && b.is_atomic())
+            (a.kind.writes() || b.kind.writes())
+                && !(a.is_atomic() && b.is_atomic())
+                && !(a.on_own_allocation && b.on_own_allocation)
         });
         let race = conflicts.enumerate().find(|&(count, (&(a, own), &(b, other)))| {
             let is_found = found.contains(&own.site.span) || found.contains(&other.site.span);

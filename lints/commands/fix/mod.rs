@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, bail};
+use memfence_analyzer::internal::source::Span;
 
 use crate::job::{self, Checked, Job};
 use crate::paths::identity;
@@ -51,7 +52,7 @@ pub struct Arguments {
 }
 
 /// An edit can uncover another finding. Rounds go on while they make progress, up to this many.
-const MAX_ROUNDS: usize = 4;
+const MAX_ROUNDS: usize = 8;
 
 pub fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let paths = arguments.options.selection.paths.clone();
@@ -92,15 +93,17 @@ fn repair(mut checked: Checked, changes: &mut Changes, comment: bool) -> anyhow:
     if changes.touch(&checked.sources) {
         checked = job::again(checked.task.clone(), changes.applied_to(&checked.sources))?;
     }
-    let (basis, mut left) = (checked.analysis.basis, usize::MAX);
+    let (basis, mut applied) = (checked.analysis.basis, Vec::new());
     for _ in 0..MAX_ROUNDS {
         let remedies = checked.remedies();
         let mut edits = checked.edits(remedies.iter().copied());
+        let asked = described(&checked, &remedies);
+        let is_stuck = !applied.is_empty() && applied.iter().all(|remedy| asked.contains(remedy));
         // On another basis, the analysis would ask for remedies that the first one showed to be spare.
-        if edits.is_empty() || remedies.len() >= left || checked.analysis.basis != basis {
+        if edits.is_empty() || is_stuck || checked.analysis.basis != basis {
             break;
         }
-        left = remedies.len();
+        applied = asked;
         if comment {
             edits.splice(..0, comments::above(&checked, &remedies));
         }
@@ -112,6 +115,18 @@ fn repair(mut checked: Checked, changes: &mut Changes, comment: bool) -> anyhow:
         )?;
     }
     Ok(checked)
+}
+
+/// What tells a remedy from others after edits have moved it.
+fn described(checked: &Checked, remedies: &[usize]) -> Vec<(String, String)> {
+    let plan =
+        remedies.iter().map(|&index| &checked.analysis.plan[index]).filter(|planned| planned.edits.is_ok());
+    let place = |span: Span| {
+        let file = checked.sources.file(span.file);
+        file.text[..span.start as usize].rsplit('\n').next().unwrap_or_default().trim().to_owned()
+            + checked.sources.text(span)
+    };
+    plan.map(|planned| (planned.label.clone(), place(planned.remedy.span()))).collect()
 }
 
 fn announce(checked: &Checked, remedies: &[usize]) {

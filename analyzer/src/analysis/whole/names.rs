@@ -96,9 +96,13 @@ impl Names for FlowNames<'_> {
         let possible: Vec<ThreadId> =
             (0..self.program.threads.len() as u32).map(ThreadId).filter(everywhere).collect();
         let spawn = events[0].thread.and_then(|thread| self.spawns.meanings[usize::from(thread)]);
-        let started: Vec<ThreadId> =
-            possible.iter().copied().filter(|&thread| self.starts_at(thread, spawn)).collect();
-        let threads = if started.is_empty() { possible } else { started };
+        let started: Vec<ThreadId> = (0..self.program.threads.len() as u32)
+            .map(ThreadId)
+            .filter(|&thread| self.starts_at(thread, spawn))
+            .collect();
+        let both: Vec<ThreadId> =
+            possible.iter().copied().filter(|thread| started.contains(thread)).collect();
+        let threads = [both, started, possible].into_iter().find(|it| !it.is_empty()).unwrap_or_default();
         match distinct(threads.iter().map(|&thread| self.program.thread(thread).name.as_str())) {
             names if names.is_empty() => "a thread".to_owned(),
             names => names.join(" or "),

@@ -124,6 +124,13 @@ impl<'p> View<'p> {
         a == b || covers(a, b) || covers(b, a)
     }
 
+    /// Whether one of a closed program's locations is known only by a type that the other has too.
+    pub fn meet_vaguely(&self, a: LocationId, b: LocationId) -> bool {
+        !self.program.open
+            && [a, b].iter().any(|&it| self.kind(it) == LocationKind::Vague)
+            && self.program.may_overlap(a, b)
+    }
+
     /// Whether two locations of one family are told apart by more than how well their owners are known.
     pub fn are_distinct_cells(&self, a: LocationId, b: LocationId) -> bool {
         let object = |location| self.program.location(location).object;

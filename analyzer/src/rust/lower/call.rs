@@ -46,7 +46,15 @@ impl<'k> Lowerer<'k, '_> {
             }
             _ => self.operand(callee),
         };
-        let arguments = self.arguments(written);
+        let mut arguments = self.arguments(written);
+        if !matches!(
+            callee.shape,
+            Shape::Function(
+                Path::Function(..) | Path::Variant(..) | Path::Associated { owner: Ty::Adt(..), .. }
+            )
+        ) {
+            arguments = arguments.into_iter().map(|argument| self.perhaps_coerced(argument, span)).collect();
+        }
         self.apply(&callee, arguments, span)
     }
 
@@ -252,6 +260,7 @@ impl<'k> Lowerer<'k, '_> {
             bindings,
             span,
             first_identity,
+            thread: self.thread,
             single,
             loops: self.loops,
             offers_places: false,

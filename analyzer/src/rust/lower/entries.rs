@@ -153,6 +153,11 @@ impl Lowerer<'_, '_> {
         self.summarize(id).map_or(by_name, |summary| summary.atomic_events > 0 || summary.is_cut && by_name)
     }
 
+    /// Whether a call of the function may make an access that other threads see. A library's plain data is left out.
+    pub fn has_effects(&mut self, id: FunctionId) -> bool {
+        self.is_busy(id) || !self.shared.open && self.summarize(id).is_some_and(|it| it.has_data)
+    }
+
     fn summarize(&mut self, id: FunctionId) -> Option<Summary> {
         let shared = &mut *self.shared;
         if shared.summaries[id.0 as usize].is_none()
@@ -217,6 +222,7 @@ fn lower_function<'k>(
             events: graph.events,
             atomic_events: graph.atomic_events,
             is_cut: !graph.cut.is_empty(),
+            has_data: graph.has_data,
         });
     }
     graph

@@ -1,7 +1,7 @@
 //! The part of the flow graph that one entry point makes.
 
 use super::value::add_reads;
-use crate::flow::{Node, NodeId, Program, Reads, Step, Stored, ThreadId};
+use crate::flow::{AccessKind, Node, NodeId, Program, Reads, Step, Stored, ThreadId};
 use crate::rust::items::FunctionId;
 
 #[derive(Default)]
@@ -14,6 +14,8 @@ pub struct Graph {
     pub events: usize,
     /// How many of those are atomic.
     pub atomic_events: usize,
+    /// Whether it uses plain data that threads may share.
+    pub has_data: bool,
     /// The functions that were called but not expanded.
     pub cut: Vec<FunctionId>,
     pub expanded: Vec<FunctionId>,
@@ -31,6 +33,7 @@ const FIRST_STAND_IN: u32 = 1 << 31;
 impl Graph {
     pub fn note(&mut self, step: &Step) {
         self.events += usize::from(!matches!(step, Step::Pass | Step::Place(_) | Step::Assume { .. }));
+        self.has_data |= matches!(step, Step::Access(it) if !it.is_atomic() && !it.on_own_allocation && it.kind != AccessKind::Initialize);
         self.atomic_events += usize::from(match step {
             Step::Access(access) => access.is_atomic(),
             Step::Fence(..) => true,
@@ -100,9 +103,11 @@ impl Graph {
 
     pub fn forget_unsure_joins(&mut self) {
         for &join in &self.partial_joins {
-            let step = &mut self.program.nodes[join.0 as usize].step;
-            if matches!(step, Step::Join(thread) if self.strayed.contains(thread)) {
-                *step = Step::Pass;
+            if let Step::Join(thread) = self.program.node(join).step
+                && self.strayed.contains(&thread)
+            {
+                self.program.nodes[join.0 as usize].step = Step::Opaque(self.program.thread(thread).span);
+                self.program.blocking.push(join);
             }
         }
     }

@@ -27,7 +27,7 @@ const MOST_NESTED: usize = 3;
 pub struct Hooks<'k> {
     by_trait: FxHashMap<&'k str, Vec<ImplId>>,
     by_type: FxHashMap<AdtId, Vec<ImplId>>,
-    /// For each type, its hooks that reach an atomic, and those of the types inside it.
+    /// For each type, its hooks that have effects, and those of the types inside it.
     within: FxHashMap<AdtId, Rc<[Hook<'k>]>>,
 }
 
@@ -241,7 +241,7 @@ impl<'k> Lowerer<'k, '_> {
             let of_trait = it.trait_name.as_deref().unwrap_or_default();
             it.functions.iter().map(move |&function| Hook { of_trait, function })
         });
-        hooks.filter(|hook| self.is_busy(hook.function)).collect()
+        hooks.filter(|hook| self.has_effects(hook.function)).collect()
     }
 }
 

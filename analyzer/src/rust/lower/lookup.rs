@@ -2,6 +2,7 @@
 
 use super::Lowerer;
 use super::place::{Mode, Place, UNKNOWN_FIELD};
+use super::state::State;
 use super::types::{is_atomic, is_collection, is_pointer};
 use super::value::{Shape, Value};
 use crate::rust::items::AdtId;
@@ -15,9 +16,10 @@ impl<'k> Lowerer<'k, '_> {
     pub fn dereference(&mut self, place: &Place<'k>, span: Span) -> Option<Place<'k>> {
         if let Ty::Adt(adt, _) = &place.ty {
             let deref = self.krate.trait_method(*adt, "Deref", "deref")?;
-            self.perhaps_mutably(place, "DerefMut", "deref_mut", None, span);
+            let other_way = self.mutably(place, "DerefMut", "deref_mut", None, span);
             let this = Value::pointer(Ty::reference(false, place.ty.clone()), place.clone());
             let reference = self.call_function(deref, &place.ty, &[], vec![this], span);
+            self.merge_with(other_way);
             return Some(self.pointee(&reference));
         }
         let held = self.peek(place);
@@ -45,24 +47,42 @@ impl<'k> Lowerer<'k, '_> {
         }
     }
 
-    /// `*` and indexing go through another method where their place is written, which is not known here.
-    fn perhaps_mutably(
+    /// `*` and indexing go through another method where their place is written, which is not known here. This gives
+    /// the state after that one. Its plain accesses are left to the use of the place, which shows whether it writes.
+    fn mutably(
         &mut self,
         place: &Place<'k>,
         of_trait: &str,
         name: &str,
         index: Option<Value<'k>>,
         span: Span,
-    ) {
+    ) -> State<'k> {
         let method = place.ty.adt().and_then(|adt| self.krate.trait_method(adt, of_trait, name));
-
-        if let Some(method) = method.filter(|&id| self.shared.is_complete() && !self.is_running(id))
-            && self.is_busy(method)
-        {
+        let Some(method) = method.filter(|&id| self.shared.is_complete() && !self.is_running(id)) else {
+            return State::default();
+        };
+        let before = self.state.clone();
+        if self.is_busy(method) {
             let receiver = Value::pointer(Ty::reference(true, place.ty.clone()), place.clone());
-            let arguments = [receiver].into_iter().chain(index).collect();
-            self.perhaps(|this| drop(this.call_function(method, &place.ty, &[], arguments, span)));
+            self.call_function(method, &place.ty, &[], [receiver].into_iter().chain(index).collect(), span);
         }
+        std::mem::replace(&mut self.state, before)
+    }
+
+    /// Where the type that is expected is not known, a reference to a guard may be coerced into one to its target.
+    pub fn perhaps_coerced(&mut self, value: Value<'k>, span: Span) -> Value<'k> {
+        let (Ty::Reference { mutable, .. }, Shape::Pointer(place)) = (&value.ty, &value.shape) else {
+            return value;
+        };
+        let guard = place.ty.adt().filter(|&adt| self.krate.impl_of(adt, "Drop").is_some());
+        let deref = guard.and_then(|adt| self.krate.trait_method(adt, "Deref", "deref"));
+        if !self.shared.is_complete() || deref.is_none_or(|id| self.is_running(id)) {
+            return value;
+        }
+        let kept = (self.state.clone(), value.clone());
+        let target = self.dereference(place, span).map(|target| self.borrow(target, *mutable, span));
+        let coerced = self.exit(target.unwrap_or_default());
+        self.merge(vec![coerced, kept])
     }
 
     /// The place at the end of a chain of references and smart pointers.
@@ -113,9 +133,10 @@ impl<'k> Lowerer<'k, '_> {
             if let Some(method) =
                 place.ty.adt().and_then(|adt| self.krate.trait_method(adt, "Index", "index"))
             {
-                self.perhaps_mutably(&place, "IndexMut", "index_mut", Some(index.clone()), span);
+                let other_way = self.mutably(&place, "IndexMut", "index_mut", Some(index.clone()), span);
                 let (owner, this) = (place.ty.clone(), self.borrow(place, false, span));
                 let reference = self.call_function(method, &owner, &[], vec![this, index], span);
+                self.merge_with(other_way);
                 return self.pointee(&reference);
             }
             match self.dereference(&place, span) {

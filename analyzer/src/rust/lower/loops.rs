@@ -134,9 +134,11 @@ impl<'k> Lowerer<'k, '_> {
         let items = self.iterator(items, span);
         let outer_joins = std::mem::take(&mut self.joined_in_turn);
         let mut exhausted = false;
+        // The crate's own iterator changes from round to round.
+        let own = items.ty.adt().is_some().then(|| self.temporary(items.clone()));
         self.repeat(label, code, |this| {
             this.run_adaptors(&items.reads);
-            let element = this.next_element(&items, span);
+            let element = this.next_element(&items, own.as_ref(), span);
             let ended = this.fork(None, &items.reads, Test::Any);
             this.break_from(ended);
             let breaks = this.targets.iter().map(|target| target.exits.len()).sum::<usize>();
@@ -146,6 +148,7 @@ impl<'k> Lowerer<'k, '_> {
             });
             exhausted = breaks == this.targets.iter().map(|target| target.exits.len()).sum::<usize>();
         });
+        own.inspect(|place| self.write(place, Value::of(Shape::Moved), span));
         // Joining each handle of a collection in turn joins them all, unless the loop can end early.
         let joined: Vec<ThreadId> = std::mem::replace(&mut self.joined_in_turn, outer_joins);
         if exhausted && !items.handles().is_empty() {

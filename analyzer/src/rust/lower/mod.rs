@@ -104,6 +104,7 @@ struct Summary {
     atomic_events: usize,
     /// Whether it leaves a call unexpanded.
     is_cut: bool,
+    has_data: bool,
 }
 
 /// A call in progress. Its variables are in the state.
@@ -116,6 +117,7 @@ struct Frame<'k> {
     bindings: types::Bindings,
     span: Span,
     first_identity: u32,
+    thread: ThreadId,
     /// Whether the call happens once in a whole run.
     single: bool,
     /// How many loops enclose the call.

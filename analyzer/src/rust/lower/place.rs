@@ -6,7 +6,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::value::Value;
-use crate::flow::{NodeId, Reads};
+use crate::flow::{NodeId, Reads, ThreadId};
 use crate::rust::items::{AdtId, StaticId};
 use crate::rust::ty::Ty;
 
@@ -52,6 +52,7 @@ pub struct Allocation<'k> {
     pub name: Cell<Option<&'k str>>,
     /// Whether it is made once in a whole run.
     pub single: bool,
+    pub thread: ThreadId,
     pub contents: Value<'k>,
     pub overwritten: Cell<bool>,
     pub initialized_at: Option<NodeId>,

@@ -102,7 +102,14 @@ impl<'k> Lowerer<'k, '_> {
         }
         let access = Access::new(kind, location, Ordering::Plain, Site { span, ordering: None });
         let (pointer_from, index_from) = (place.pointer_from.clone(), place.index_from.clone());
-        self.emit(Step::Access(Access { pointer_from, index_from, volatile, ..access }))
+        let on_own_allocation = match &place.root {
+            Root::Heap(allocation) => allocation.thread == self.thread,
+            Root::Local(slot) => {
+                self.frames.get(slot.frame).is_some_and(|it| it.call == slot.call && it.thread == self.thread)
+            }
+            _ => false,
+        };
+        self.emit(Step::Access(Access { pointer_from, index_from, volatile, on_own_allocation, ..access }))
     }
 
     /// The name of a variable or allocation, and whether there is only one of it.

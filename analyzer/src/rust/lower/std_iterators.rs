@@ -7,7 +7,7 @@ use super::methods::MethodCall;
 use super::place::Place;
 use super::types::{is_collection, without_references};
 use super::value::{Handle, Shape, Value};
-use crate::flow::{NodeId, Test};
+use crate::flow::{AccessKind, NodeId, Test};
 use crate::rust::ty::Ty;
 use crate::source::Span;
 
@@ -17,6 +17,8 @@ pub struct Adaptor<'k> {
     code: Value<'k>,
     argument: Value<'k>,
     span: Span,
+    /// How many events there were, and in how many loops, when it was made.
+    made_at: (usize, u8),
 }
 
 fn iterator_of(element: Value) -> Value {
@@ -103,18 +105,19 @@ impl<'k> Lowerer<'k, '_> {
         iterator_of(Value::pointer(Ty::reference(mutable, element.ty.clone()), element))
     }
 
-    pub fn next_element(&mut self, iterator: &Value<'k>, span: Span) -> Value<'k> {
+    /// `own` holds the iterator where it is of one of the crate's types.
+    pub fn next_element(&mut self, iterator: &Value<'k>, own: Option<&Place<'k>>, span: Span) -> Value<'k> {
         if let Shape::Items(element) = &iterator.shape {
             return among_many(element);
         }
-        let Some(next) = iterator.ty.adt().and_then(|adt| self.krate.trait_method(adt, "Iterator", "next"))
-        else {
+        let next = iterator.ty.adt().and_then(|adt| self.krate.trait_method(adt, "Iterator", "next"));
+        let (Some(next), Some(place)) = (next, own) else {
             return Value::default().with_reads(&iterator.reads);
         };
-        let place = self.temporary(iterator.clone());
+
         let this = self.borrow(place.clone(), true, span);
         let item = self.call_function(next, &iterator.ty, &[], vec![this], span);
-        self.write(&place, Value::of(Shape::Moved), span);
+
         self.either(&item, &mut |_, element| element, &mut |this, _| this.break_with(Value::default()))
     }
 
@@ -144,7 +147,7 @@ impl<'k> Lowerer<'k, '_> {
         if let Some((_, strayed)) = self.lazy_joins.take().filter(|lazy| lazy.0 == events && exhausts(name)) {
             self.graph.strayed.truncate(strayed);
         }
-        self.for_each(None, None, items.clone(), span, &mut |this, next| {
+        self.for_each(None, None, self.without_fresh_marks(&items, call), span, &mut |this, next| {
             element = next.clone();
             if matches!(code.shape, Shape::Closure(_) | Shape::Function(_)) || name == "fold" {
                 result = this.visit(call, next);
@@ -207,10 +210,30 @@ impl<'k> Lowerer<'k, '_> {
             } else {
                 argument
             };
-            self.adaptors.push(Adaptor { mark, code, argument, span });
+            self.adaptors.push(Adaptor {
+                mark,
+                code,
+                argument,
+                span,
+                made_at: (self.graph.events, self.loops),
+            });
             reads.insert(0, mark);
         }
         Some(value.with_reads(&reads))
+    }
+
+    /// An adaptor that is used up as soon as it is made has just run, and must not spawn its threads again.
+    fn without_fresh_marks(&self, items: &Value<'k>, call: &MethodCall<'_, 'k>) -> Value<'k> {
+        let is_idle =
+            call.arguments.is_empty() && (exhausts(call.name) || matches!(call.name, "enumerate" | "rev"));
+        let is_fresh = self.adaptors.last().is_some_and(|it| {
+            it.made_at == (self.graph.events, self.loops) && items.reads.contains(&it.mark)
+        });
+        let mut items = items.clone();
+        if is_idle && is_fresh {
+            items.reads.retain(|read| self.adaptors.iter().all(|adaptor| adaptor.mark != *read));
+        }
+        items
     }
 
     /// An element of the iterator that `zip` or `chain` is given.
@@ -271,6 +294,11 @@ impl<'k> Lowerer<'k, '_> {
     fn collection_method(&mut self, place: &Place<'k>, call: &MethodCall<'_, 'k>) -> Option<Value<'k>> {
         let (mutable, span) = (call.name.ends_with("mut"), call.span);
         let last = call.arguments.last().map(|last| self.flatten(last)).unwrap_or_default();
+        if self.shared.is_complete()
+            && ["push", "pop", "insert", "drain"].iter().any(|it| call.name.starts_with(it))
+        {
+            self.touch(place, AccessKind::Store, span);
+        }
         Some(match call.name {
             "iter" | "iter_mut" => self.borrowed_elements(place.clone(), mutable),
             "into_iter" | "drain" => {

@@ -1,6 +1,7 @@
 //! The macros that are not expanded: std's by their meaning, and any other as a use of its arguments.
 
 use super::Lowerer;
+use super::lookup::DEREF_LIMIT;
 use super::types::holds_atomic;
 use super::value::{Shape, Value};
 use crate::event::Site;
@@ -49,7 +50,20 @@ impl<'k> Lowerer<'k, '_> {
                 for argument in arguments {
                     let value = match name {
                         "write" | "writeln" if sink.is_none() && self.shared.is_complete() => {
-                            let place = self.place(argument);
+                            let mut place = self.place(argument);
+                            for _ in 0..DEREF_LIMIT {
+                                let writes_itself = place
+                                    .ty
+                                    .adt()
+                                    .is_some_and(|adt| self.krate.impl_of(adt, "Write").is_some());
+                                let Some(inner) = (!writes_itself)
+                                    .then(|| self.dereference(&place, argument.span))
+                                    .flatten()
+                                else {
+                                    break;
+                                };
+                                place = inner;
+                            }
                             self.touch(&place, AccessKind::Store, argument.span);
                             self.peek(&place)
                         }

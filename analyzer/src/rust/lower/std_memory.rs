@@ -30,6 +30,7 @@ impl<'k> Lowerer<'k, '_> {
             id,
             name: Cell::new(None),
             single,
+            thread: self.thread,
             contents,
             overwritten: Cell::new(false),
             initialized_at,
@@ -392,6 +393,12 @@ impl<'k> Lowerer<'k, '_> {
                 self.read(&inner(), call.span).with_ty(place.ty.argument(0))
             }
             ("RefCell", "borrow" | "borrow_mut") if self.shared.is_complete() => {
+                // Even a shared borrow changes the count of them.
+                self.touch(
+                    &place.clone().project(Projection::Cell, Ty::Unknown),
+                    AccessKind::Store,
+                    call.span,
+                );
                 self.borrow(inner(), call.name == "borrow_mut", call.span)
             }
             ("MaybeUninit", "write" | "assume_init_drop") => {

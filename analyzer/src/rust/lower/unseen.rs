@@ -118,12 +118,15 @@ impl<'k> Lowerer<'k, '_> {
                     &other,
                 );
             }
+            ("join", []) if !self.shared.open => self.block_in(call.span),
             ("call" | "call_mut" | "call_once", _) if matches!(held.shape, Shape::Closure(_)) => {
                 return self.apply(&held, Vec::new(), call.span);
             }
             _ => {}
         }
-        if is_atomic(&place.ty) && !is_common_method(call.name) {
+        let may_access = !is_common_method(call.name)
+            || self.shared.thorough && matches!(call.name, "get" | "set" | "read" | "write" | "lock");
+        if is_atomic(&place.ty) && may_access {
             self.skip(call.span, "it is not known what this method of another crate's atomic does", false);
         }
         // What a shared field of the caller's choosing does may well be locking.
@@ -151,7 +154,8 @@ impl<'k> Lowerer<'k, '_> {
             }
         }
         let receiver = Value::pointer(Ty::reference(writes, place.ty.clone()), place);
-        let arguments = [receiver].into_iter().chain(call.arguments.iter().cloned()).collect();
+        let others = call.arguments.iter().map(|argument| self.perhaps_coerced(argument.clone(), call.span));
+        let arguments = [receiver].into_iter().chain(others).collect();
         self.unseen_call(call.name, Ty::Unknown, arguments, call.span)
     }
 

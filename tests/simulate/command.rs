@@ -137,3 +137,25 @@ fn warns_of_a_fence_that_the_model_lacks() {
     let output = memfence(["simulate", "--model", "aarch64", "fixtures/litmus/paper/R+syncs.litmus"]);
     output.exits(0).says("`sync` orders nothing under aarch64");
 }
+
+#[test]
+fn a_fence_holds_across_two_compiled_updates_of_one_thread() {
+    let test = "C chain\n{}
+        P0(atomic_int *x, atomic_int *y) {
+          atomic_store_explicit(y, 2, memory_order_relaxed);
+          atomic_store_explicit(x, 1, memory_order_release);
+        }
+        P1(atomic_int *x) {
+          int a = atomic_exchange_explicit(x, 2, memory_order_relaxed);
+          int b = atomic_exchange_explicit(x, 3, memory_order_relaxed);
+        }
+        P2(atomic_int *x, atomic_int *y) {
+          int c = atomic_load_explicit(x, memory_order_relaxed);
+          if (c == 3) atomic_store_explicit(y, 1, memory_order_relaxed);
+        }
+        exists (1:a=1 /\\ 2:c=3 /\\ y=2)";
+    let scratch = Scratch::with(&[("chain.litmus", test)]);
+    for model in ["power", "armv7"] {
+        scratch.memfence(["simulate", "--model", model, "chain.litmus"]).exits(0).says("chain Never");
+    }
+}

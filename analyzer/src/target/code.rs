@@ -147,8 +147,12 @@ impl Target {
             execution.ctrl.insert(read, barrier);
         }
         if matches!(self, Self::Power | Self::Armv7) {
-            // A conditional store cannot succeed before its load is done.
-            execution.ctrl |= &execution.rmw;
+            // A conditional store cannot succeed before its load is done, nor before those of its thread's
+            // earlier updates of the location, since one monitor serves them in turn.
+            if !execution.rmw.is_empty() {
+                let onward = (execution.po() & execution.same_location()) >> execution.rmw.range();
+                execution.ctrl |= &execution.rmw >> onward.optional();
+            }
         }
         execution
     }

@@ -7,7 +7,7 @@ pub mod support;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, ExitCode};
 use std::time::Instant;
 
 use memfence_analyzer::internal::event::{Fence, Ordering};
@@ -18,26 +18,27 @@ use published::{Published, REVIEWED, files_in};
 use rayon::prelude::*;
 use support::Target::{AtLeast, AtMost};
 
-fn main() {
+fn main() -> ExitCode {
     let memfence = support::memfence();
     let largest = &REVIEWED[REVIEWED.len() - 1];
     let copy = largest.copy();
     let usage = support::best_of(5, &mut check(&memfence, largest, copy.path()));
     let parsing = (0..5).map(|_| parsing_seconds(copy.path())).fold(f64::MAX, f64::min);
     println!("{}: check {:.2} s, syn {parsing:.2} s", largest.name, usage.wall_seconds);
-    support::ratio(
+    let mut met = support::ratio(
         "check on the largest crate, over syn's parsing of it",
         usage.wall_seconds / parsing,
         AtMost(4.0),
     );
-    support::ratio("its peak memory in MB", usage.peak_megabytes, AtMost(500.0));
+    met &= support::ratio("its peak memory in MB", usage.peak_megabytes, AtMost(500.0));
 
     let larger = largest.copy();
     repeat_as_modules(larger.path(), 10);
     let large = support::best_of(2, &mut check(&memfence, largest, larger.path()));
     println!("ten times the lines: {:.2} s in {:.0} MB", large.wall_seconds, large.peak_megabytes);
-    support::ratio("time at ten times the lines", large.wall_seconds / usage.wall_seconds, AtMost(15.0));
-    support::ratio(
+    met &=
+        support::ratio("time at ten times the lines", large.wall_seconds / usage.wall_seconds, AtMost(15.0));
+    met &= support::ratio(
         "memory at ten times the lines",
         large.peak_megabytes / usage.peak_megabytes,
         AtMost(15.0),
@@ -49,11 +50,12 @@ fn main() {
         println!("{}: {found} of {tried}", krate.name);
         (noticed, all) = (noticed + found, all + tried);
     }
-    support::ratio(
+    met &= support::ratio(
         "share of weakened orderings that draw a new finding",
         noticed as f64 / all as f64,
         AtLeast(0.8),
     );
+    if met { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 fn check(memfence: &Path, krate: &Published, root: &Path) -> Command {

@@ -1,7 +1,8 @@
 //! Locks whose data belongs to the caller: one function takes the lock and returns, and another leaves it.
 //!
 //! An atomic is a lock where a tested update sets what another entry point's write takes back, and one of
-//! the two orders. So is one that a call waits on until it shows a ticket that the call has drawn. Whatever the caller did before leaving must then reach whoever enters next.
+//! the two orders. So is one that a call waits on until it shows a ticket that the call has drawn. Whatever the
+//! caller did before leaving must then reach whoever enters next.
 
 use std::collections::BTreeMap;
 

@@ -197,6 +197,10 @@ impl<'k> Lowerer<'k, '_> {
         if functions.is_empty() {
             return;
         }
+        // Each impl of a trait is an entry point of its library, so it need not be expanded here too.
+        if self.shared.open && self.thread.0 == 0 {
+            return self.call_back(span);
+        }
         if self.hooks.len() >= MOST_NESTED || self.steps > self.shared.entry_steps {
             return self.skip(span, "the calls that this implies are beyond the limit on expansion", false);
         }

@@ -1,5 +1,7 @@
 //! The part of the flow graph that one entry point makes.
 
+use rustc_hash::FxHashSet;
+
 use super::value::add_reads;
 use crate::flow::{AccessKind, Node, NodeId, Program, Reads, Step, Stored, ThreadId};
 use crate::rust::items::FunctionId;
@@ -56,12 +58,12 @@ impl Graph {
 
     fn real_reads(&self, reads: &[NodeId]) -> Reads {
         let mut all: Vec<NodeId> = reads.to_vec();
-        let mut next = 0;
+        let (mut next, mut seen) = (0, FxHashSet::from_iter(reads.iter().copied()));
         while let Some(&read) = all.get(next) {
             for &earlier in
                 read.0.checked_sub(FIRST_STAND_IN).map_or(&[][..], |index| &self.carried[index as usize])
             {
-                all.extend((!all.contains(&earlier)).then_some(earlier));
+                all.extend(seen.insert(earlier).then_some(earlier));
             }
             next += 1;
         }

@@ -197,8 +197,7 @@ impl<'k> Lowerer<'k, '_> {
         if functions.is_empty() {
             return;
         }
-        // Each impl of a trait is an entry point of its library, so it need not be expanded here too.
-        if self.shared.open && self.thread.0 == 0 {
+        if functions.iter().all(|&id| self.is_reached_by_call_back(id)) {
             return self.call_back(span);
         }
         if self.hooks.len() >= MOST_NESTED || self.steps > self.shared.entry_steps {

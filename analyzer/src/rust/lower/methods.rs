@@ -225,6 +225,12 @@ impl<'k> Lowerer<'k, '_> {
         span: Span,
         call: &mut dyn FnMut(&mut Self, FunctionId) -> Value<'k>,
     ) -> Option<Value<'k>> {
+        if candidates.len() > 1 && candidates.iter().any(|&id| self.is_reached_by_call_back(id)) {
+            self.call_back(span);
+            let rest: Vec<_> =
+                candidates.iter().copied().filter(|&id| !self.is_reached_by_call_back(id)).collect();
+            return self.dispatch(&rest, limit, span, call);
+        }
         let limit = if self.sees_all() { 8 * limit } else { limit };
         if candidates.len() > limit && candidates.iter().any(|&id| self.shared.reaches_atomics(id)) {
             if self.sees_all() {

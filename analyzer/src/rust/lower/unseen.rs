@@ -6,6 +6,7 @@ use super::place::{Mode, Place, Root};
 use super::types::{is_atomic, is_pointer};
 use super::value::{Shape, Value};
 use crate::flow::{AccessKind, Skipped, Step};
+use crate::rust::items::{FunctionId, Owner};
 use crate::rust::tree::{Operator, Path};
 use crate::rust::ty::Ty;
 use crate::source::Span;
@@ -196,13 +197,27 @@ impl<'k> Lowerer<'k, '_> {
         }
     }
 
+    /// Each method in a library's impl of a trait is an entry point, so a call that only may mean it need not expand it.
+    pub fn is_reached_by_call_back(&self, id: FunctionId) -> bool {
+        let is_in_trait_impl =
+            matches!(self.krate[id].owner, Owner::Impl(of) if self.krate[of].trait_name.is_some());
+        self.shared.thorough
+            && self.shared.open
+            && self.thread.0 == 0
+            && is_in_trait_impl
+            && !self.krate[id].foreign
+    }
+
     /// A call of the caller's own code, which may enter the library again.
     pub fn call_back(&mut self, span: Span) {
         let calls = self.emit(Step::Opaque(span));
         if self.shared.thorough && self.shared.open && self.thread.0 == 0 && !calls.is_empty() {
             self.abandon(self.state.clone());
             let entry = self.graph.program.threads[0].entry;
-            calls.into_iter().for_each(|call| self.graph.program.link(entry, call));
+            let next = &mut self.graph.program.nodes[entry.0 as usize].next;
+            // The nodes are new, so they can only be at the end of this list, which may be long.
+            let known: Vec<_> = next.iter().rev().take(calls.len()).copied().collect();
+            next.extend(calls.into_iter().filter(|call| !known.contains(call)));
         }
     }
 
